@@ -9,7 +9,7 @@ import numpy as np
 from common import ball_surface, header, history_step, launch, row, seconds
 
 from fsi_dolfinx import tdbem
-from fsi_dolfinx.parallel import thread_count, thread_map
+from fsi_dolfinx.runtime.parallel import thread_count, thread_map
 
 
 @numba.njit(nogil=True)

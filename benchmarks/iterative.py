@@ -4,6 +4,7 @@ import numpy as np
 from common import error, header, row
 
 import fsi_dolfinx as fsi
+from fsi_dolfinx.problem import model_of
 
 header("size / radius", "unknowns", "iterations a step", "s a step", "direct", "difference")
 steel, water = fsi.Solid.named("steel"), fsi.Fluid(1000, 1500)
@@ -16,9 +17,11 @@ for size in (0.4, 0.28, 0.2, 0.14, 0.1):
         )
         counts = []
         for state in problem.march(wave, until=11 * dt):
-            counts.append(problem._assembled.solver.ksp.getIterationNumber())
+            counts.append(problem.solver.getIterationNumber())
             pressure = state.pressure.x.array.copy()
-        found.append((f"{problem._assembled.seconds['solve'] / len(counts):.3f}", pressure))
+        found.append(
+            (f"{model_of(problem).stopwatch.seconds['solve'] / len(counts):.3f}", pressure)
+        )
     (direct, exact), (iterative, computed) = found
     unknowns = 3 * problem.space.dofmap.index_map.size_global
     row(

@@ -14,7 +14,7 @@ from mpi4py import MPI
 import numpy as np
 from common import CASES, error, header, launch, row, run_case
 
-from fsi_dolfinx import machine
+from fsi_dolfinx.runtime import machine
 
 
 def cube() -> None:

@@ -7,7 +7,7 @@ import tempfile
 from common import ball_surface, header, launch, row
 
 from fsi_dolfinx import tdbem
-from fsi_dolfinx.tdbem import assembly, convolution
+from fsi_dolfinx.tdbem.kernels import assembly, bases, convolution
 
 ARITHMETIC = r"(?m)^\tv?(?:add|sub|mul|div|sqrt|min|max|fn?m(?:add|sub)\d+)([ps])[sd]\t"
 
@@ -18,7 +18,7 @@ else:
     tdbem.History(tdbem.RetardedOperators(ball_surface(0.4), 0.1)).sums()
     header("kernel", "vector", "scalar", "calls of log or atan")
     for name, kernel in (
-        ("assembly", assembly.assemble),
+        ("assembly", assembly.assembler(bases.ENERGY)),
         ("history", convolution.convolution(16, 4)),
     ):
         code = kernel.inspect_asm(kernel.signatures[0])

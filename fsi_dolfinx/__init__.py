@@ -9,7 +9,7 @@ import importlib
 from importlib import resources
 from typing import Any
 
-from fsi_dolfinx import prerequisites  # loads MPI, which the DOLFINx wheel needs to come first
+from fsi_dolfinx.runtime import prerequisites
 
 __version__ = "0.1.0"
 

@@ -1,18 +1,19 @@
 """The public names, for type checkers and for `__init__.py`, which loads them on first use."""
 
 from fsi_dolfinx import analytic as analytic, tdbem as tdbem
+from fsi_dolfinx.bodies.forms import Forms as Forms
 from fsi_dolfinx.case.run import run_case as run_case
 from fsi_dolfinx.case.survey import check_case as check_case
-from fsi_dolfinx.coupling.forms import Forms as Forms
-from fsi_dolfinx.coupling.problem import ScatteringProblem as ScatteringProblem
-from fsi_dolfinx.coupling.state import Energies as Energies, State as State
-from fsi_dolfinx.coupling.system import ITERATIVE as ITERATIVE
+from fsi_dolfinx.coupling.solver import ITERATIVE as ITERATIVE
+from fsi_dolfinx.coupling.state import State as State
+from fsi_dolfinx.coupling.stepper import Energies as Energies
 from fsi_dolfinx.errors import (
     AccuracyWarning as AccuracyWarning,
     InputError as InputError,
     SolverError as SolverError,
 )
-from fsi_dolfinx.io.meshes import (
+from fsi_dolfinx.io.plots import plot_results as plot_results
+from fsi_dolfinx.meshing.meshes import (
     MeshData as MeshData,
     box_mesh as box_mesh,
     cylinder_mesh as cylinder_mesh,
@@ -20,7 +21,6 @@ from fsi_dolfinx.io.meshes import (
     read_mesh as read_mesh,
     sphere_mesh as sphere_mesh,
 )
-from fsi_dolfinx.io.plots import plot_results as plot_results
 from fsi_dolfinx.physics.materials import Fluid as Fluid, Solid as Solid
 from fsi_dolfinx.physics.signals import (
     Chirp as Chirp,
@@ -28,6 +28,7 @@ from fsi_dolfinx.physics.signals import (
     Gaussian as Gaussian,
     Measured as Measured,
     Ricker as Ricker,
+    Signal as Signal,
     Step as Step,
     ToneBurst as ToneBurst,
 )
@@ -36,9 +37,14 @@ from fsi_dolfinx.physics.sources import (
     Load as Load,
     PlaneWave as PlaneWave,
     PointSource as PointSource,
+    Rays as Rays,
+    SupportMotion as SupportMotion,
+    Wave as Wave,
 )
 from fsi_dolfinx.post.echo import target_strength as target_strength
 from fsi_dolfinx.post.fluid_pressure import FluidPressure as FluidPressure
-from fsi_dolfinx.post.probes import Probe as Probe, record as record
+from fsi_dolfinx.post.probes import Probe as Probe
+from fsi_dolfinx.post.recording import Recorder as Recorder, record as record
+from fsi_dolfinx.problem import ScatteringProblem as ScatteringProblem
 
 __version__: str

@@ -7,13 +7,13 @@ from typing import Any
 
 import fsi_dolfinx
 from fsi_dolfinx import analytic, tdbem
-from fsi_dolfinx.physics.signals import Signal
 
 PREFACE = """# Python reference
 
 These names are the public interface; all others may change. "Collective" means that every rank
 must make the call. `make reference` writes this page from the docstrings.
 """
+MADE_FOR_THEM = ("State", "Energies", "MeshData", "Wave")  # users never call these
 
 
 def _signature(name: str, item: Any) -> str:
@@ -33,12 +33,14 @@ def _markdown(item: Any) -> str:
 
 def _entry(name: str, item: Any) -> Iterator[str]:
     if inspect.isfunction(item) or inspect.isclass(item):
-        made_for_users = name not in ("State", "Energies", "MeshData") and "Err" not in name
+        made_for_users = name not in MADE_FOR_THEM and "Err" not in name
         yield f"### {name}"
         if made_for_users and "Warning" not in name:
             yield f"`{_signature(name, item)}`"
         yield _markdown(item)
     for member, value in inspect.getmembers(item) if inspect.isclass(item) else ():
+        if any(hasattr(base, member) for base in item.__bases__):
+            continue
         if not member.startswith("_") and isinstance(value, property):
             yield f"**`{name}.{member}`**: {_markdown(value)}"
         elif not member.startswith("_") and (inspect.isfunction(value) or inspect.ismethod(value)):
@@ -47,7 +49,7 @@ def _entry(name: str, item: Any) -> Iterator[str]:
 
 def page() -> str:
     """The whole page."""
-    parts = [PREFACE.strip(), "## Signals", _markdown(Signal), "## Constants"]
+    parts = [PREFACE.strip(), "## Constants"]
     parts.append(
         "- `fsi_dolfinx.ITERATIVE`: `petsc_options` for solids too large to factor.\n"
         "- `fsi_dolfinx.analytic.cube.SOLID`, `FLUID`, `DATA` and `END`: the paper's problem."

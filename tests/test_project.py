@@ -12,8 +12,8 @@ import fsi_dolfinx as fsi
 
 PACKAGE = ROOT / "fsi_dolfinx"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = "prerequisites errors machine parallel compat tdbem physics analytic coupling post io case"
-LAYERS += " console job cli __main__"
+LAYERS = "errors runtime tdbem physics analytic meshing coupling bodies problem post io case cli"
+LAYERS += " __main__"
 
 
 def blocks(page):
@@ -75,4 +75,18 @@ def test_imports_keep_to_the_flow():
                     n.name for n in node.names if n.name in layers
                 ]
                 assert all(layers.index(name) <= layers.index(own) for name in used), (path, used)
-        assert own == "compat" or not re.search(r"_cpp_object|dolfinx\.cpp", source), path
+        assert path.name == "compat.py" or not re.search(r"_cpp_object|dolfinx\.cpp", source), path
+
+
+def test_no_module_uses_anothers_private_members():
+    for path in [*PACKAGE.rglob("*.py"), *ROOT.glob("benchmarks/*.py"), *ROOT.glob("demos/*.py")]:
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {node.id for node in nodes if isinstance(node, ast.Name)}
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
+        own |= {"_replace", "_asdict", "_fields", "_exit"}  # public, in the standard library
+        imported = {node.name for node in nodes if isinstance(node, ast.alias)}
+        used = ({node.attr for node in attributes} - own) | imported
+        private = {name for name in used if name.startswith("_") and not name.endswith("__")}
+        assert not private or path.name == "compat.py", (path, private)

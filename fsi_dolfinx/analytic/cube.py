@@ -29,7 +29,8 @@ def _inner_wave(x: np.ndarray, t: float) -> tuple[np.ndarray, np.ndarray]:
 def _outer_wave(r: np.ndarray, t: float) -> tuple[np.ndarray, np.ndarray]:
     """V = f(r − t) / r, and f′ / r."""
     s = r - t
-    angle, scale = np.pi * s / _HALF_WIDTH, (np.abs(s) < _HALF_WIDTH) / (2 * r)
+    angle = np.pi * s / _HALF_WIDTH
+    scale = (np.abs(s) < _HALF_WIDTH) / (2 * r)
     return scale * s * (1 + np.cos(angle)), scale * (1 + np.cos(angle) - angle * np.sin(angle))
 
 

@@ -18,7 +18,8 @@ Layers = Sequence[tuple[float, Solid]]
 
 def radial(n: int, x: np.ndarray, outgoing: bool) -> tuple[np.ndarray, np.ndarray]:
     """The spherical function hₙ or jₙ at x, and x times its derivative."""
-    function, scale = hankel1 if outgoing else jv, np.sqrt(np.pi / (2 * x))
+    function = hankel1 if outgoing else jv
+    scale = np.sqrt(np.pi / (2 * x))
     value = scale * function(n + 0.5, x)
     return value, n * value - x * scale * function(n + 1.5, x)
 
@@ -27,10 +28,12 @@ def solid_states(n: int, omega: np.ndarray, solid: Solid, r: float, core: bool) 
     """The states at radius r of the layer's independent waves: (frequencies, 4, waves)."""
     stiffening = 1 - 1j * omega * solid.stiffness_damping
     inertia = solid.density * (omega**2 + 1j * omega * solid.mass_damping)
-    mu, order = solid.lame_mu * stiffening, n * (n + 1)
+    mu = solid.lame_mu * stiffening
+    order = n * (n + 1)
     x = r * np.sqrt(inertia / ((solid.lame_lambda + 2 * solid.lame_mu) * stiffening))
     y = r * np.sqrt(inertia / mu)
-    stress, waves = 2 * mu / r**2, []
+    stress = 2 * mu / r**2
+    waves = []
     for outgoing in (False,) if core else (False, True):
         z, dz = radial(n, x, outgoing)
         waves.append(

@@ -64,7 +64,8 @@ class Sphere:
         for frequency in np.ravel(frequencies).tolist():
             check_number("Each of frequencies", frequency, "Hz", low=0)
         omega = 2 * np.pi * np.array(frequencies, dtype=complex, ndmin=1)
-        wave, direction = PlaneWave((0, 0, 1), Gaussian(width=1)), (np.sin(angle), 0, np.cos(angle))
+        wave = PlaneWave((0, 0, 1), Gaussian(width=1))
+        direction = (np.sin(angle), 0, np.cos(angle))
         return 20 * np.log10(np.abs(self._response(wave, "far_field", direction, omega)[0]))
 
     def transient(
@@ -80,15 +81,19 @@ class Sphere:
         """
         if quantity not in _QUANTITIES:
             raise InputError(unknown("quantity", quantity, _QUANTITIES))
-        times, c, radius = np.asarray(times, dtype=float), self.fluid.sound_speed, self.layers[0][0]
+        times = np.asarray(times, dtype=float)
+        c = self.fluid.sound_speed
+        radius = self.layers[0][0]
         # The frequencies are complex: a damped series does not wrap round, however long the
         # sphere rings. The signal is taken as it passes the centre.
-        start, top = -3 * radius / c, _LARGEST_KA * c / radius
+        start = -3 * radius / c
+        top = _LARGEST_KA * c / radius
         period = 3 * (times.max() - start)
         count = 2 ** math.ceil(math.log2(4 * top * period))
-        t, damping = np.arange(count) * period / count, -math.log(_WRAP) / period
-        centre = wave._rays(np.zeros((1, 3)))
-        signal = centre.spreading * sample(wave.signal, start + t - centre.distance / c)
+        t = np.arange(count) * period / count
+        damping = -math.log(_WRAP) / period
+        centre = wave.rays(np.zeros((1, 3)))
+        signal = centre.amplitude * sample(wave.signal, start + t - centre.distance / c)
         spectrum = np.fft.rfft(signal * np.exp(-damping * t)).conj()
         omega = 2 * np.pi * np.fft.rfftfreq(count, period / count) + 1j * damping
         spectrum *= np.exp(math.log(_NEGLIGIBLE) * (omega / top) ** 8 * (omega.real < 1.1 * top))
@@ -102,8 +107,8 @@ class Sphere:
         if quantity not in _QUANTITIES[:2]:
             return values[:, 0] if quantity == "far_field" else values
         point = np.array([check_vector("where", where)])
-        rays = wave._rays(point)
-        incident = rays.spreading * sample(wave.signal, times - rays.distance / c)
+        rays = wave.rays(point)
+        incident = rays.amplitude * sample(wave.signal, times - rays.distance / c)
         # Outside, the series is the scattered pressure; in the cavity, it is the total.
         inside = float(np.linalg.norm(point)) < (radius + self.inner_radius) / 2
         return values[:, 0] + incident * (int(quantity == "pressure") - inside)
@@ -112,7 +117,8 @@ class Sphere:
         self, wave: PlaneWave | PointSource, quantity: str, where: ArrayLike, omega: np.ndarray
     ) -> np.ndarray:
         """(components, frequencies), for unit incident pressure at the centre."""
-        k, centre = omega / self.fluid.sound_speed, wave._rays(np.zeros((1, 3)))
+        k = omega / self.fluid.sound_speed
+        centre = wave.rays(np.zeros((1, 3)))
         ka = np.abs(k) * self.layers[0][0]
         orders = ka + 4 * np.cbrt(ka) + _EXTRA_ORDERS
         term = self._term(quantity, where, centre.direction[0])
@@ -131,10 +137,13 @@ class Sphere:
 
     def _term(self, quantity: str, where: ArrayLike, axis: np.ndarray) -> Term:
         """The function that reads a quantity off one partial wave."""
-        c, outer, inner = self.fluid.sound_speed, self.layers[0][0], self.inner_radius
+        c = self.fluid.sound_speed
+        outer = self.layers[0][0]
+        inner = self.inner_radius
         r = max(math.hypot(*check_vector("where", where)), 1e-6 * outer)
         e = np.array(check_direction("where", where)) if r > 1e-6 * outer else axis
-        cosine, slack = float(e @ axis), 1e-9 * outer
+        cosine = float(e @ axis)
+        slack = 1e-9 * outer
 
         def far_field(n: int, omega: np.ndarray, a: Amplitudes) -> np.ndarray:
             return a.scattered * (-1j) ** (n + 1) * c / omega * Legendre.basis(n)(cosine)

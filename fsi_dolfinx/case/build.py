@@ -1,5 +1,6 @@
 """From a case's tables to a checked problem, with its sources and probes. No long work is done."""
 
+import itertools
 import math
 import warnings
 from collections.abc import Mapping
@@ -12,21 +13,21 @@ import dolfinx
 import numpy as np
 import ufl
 
-from fsi_dolfinx.case.schema import SIGNALS, Case, LoadTable, MeshTable, SupportTable
-from fsi_dolfinx.coupling.problem import ScatteringProblem
-from fsi_dolfinx.coupling.system import ITERATIVE
+from fsi_dolfinx.case.schema import SIGNALS, Case, LoadTable, MeshTable, SupportTable, with_signals
+from fsi_dolfinx.coupling.solver import ITERATIVE
 from fsi_dolfinx.errors import AccuracyWarning, InputError, unknown
-from fsi_dolfinx.io import shapes
-from fsi_dolfinx.io.mesh_files import read_tetrahedra
-from fsi_dolfinx.io.meshes import MeshData, distribute
 from fsi_dolfinx.io.signal_file import read_signal
-from fsi_dolfinx.io.tetrahedra import Key, Tetrahedra, faces_of
-from fsi_dolfinx.parallel import available_memory, on_root
-from fsi_dolfinx.physics.signals import Signal
-from fsi_dolfinx.physics.sources import Load, Source
+from fsi_dolfinx.meshing import shapes
+from fsi_dolfinx.meshing.mesh_files import read_tetrahedra
+from fsi_dolfinx.meshing.meshes import MeshData, distribute
+from fsi_dolfinx.meshing.tetrahedra import Key, Tetrahedra, faces_of
+from fsi_dolfinx.physics.signals import Signal, highest_frequency
+from fsi_dolfinx.physics.sources import Load, Source, SupportMotion
 from fsi_dolfinx.post.echo import Echo
-from fsi_dolfinx.post.probes import Recorder
 from fsi_dolfinx.post.resolution import warn_if_coarse
+from fsi_dolfinx.post.sampling import Sampler
+from fsi_dolfinx.problem import ScatteringProblem, model_of
+from fsi_dolfinx.runtime.parallel import available_memory, on_root
 
 _STEPS_A_PERIOD = 12  # at the top of the signals' band, for the default step
 _FASTEST_SHEAR = 13e3  # m/s
@@ -34,10 +35,10 @@ _SHORTEST = 0.1  # the default step, in element sizes over c: beyond this the me
 
 
 def read_signals(case: Case, folder: Path) -> list[Signal]:
-    """The signals of the incident waves, then those of the loads."""
+    """The signals of the incident waves, the loads and the moving supports, in that order."""
     signals = []
-    for table in [t.signal for t in case.incident] + [t.signal for t in case.load]:
-        values = dict(table)
+    for table in with_signals(case.model_dump()):
+        values = table["signal"]
         kind = SIGNALS[values.pop("type")]
         if "path" in values:
             path = _beside(folder, values.pop("path"))
@@ -57,7 +58,8 @@ def _beside(folder: Path, name: str) -> Path:
 
 def make_tetrahedra(table: MeshTable, folder: Path, comm: MPI.Comm) -> Tetrahedra:
     """The case's mesh, whole on every rank. Collective."""
-    memory, t = available_memory(comm), table.model_dump()
+    memory = available_memory(comm)
+    t = table.model_dump()
 
     def make() -> Tetrahedra:
         if path := mesh_path(table, folder):
@@ -91,9 +93,12 @@ class Setup:
         comm: MPI.Comm,
         dt: float | None = None,
     ) -> None:
-        self.case, self.whole = case, whole
-        data, fluid, solver = distribute(whole, comm), case.fluid.build(), case.solver
-        band = max(signal._highest_frequency() for signal in signals)
+        self.case = case
+        self.whole = whole
+        data = distribute(whole, comm)
+        fluid = case.fluid.build()
+        solver = case.solver
+        band = max(highest_frequency(signal) for signal in signals)
         asked = case.target_strength
         self.top_frequency = max([band, *(asked.frequencies if asked else [])])
         space = dolfinx.fem.functionspace(data.mesh, ("Lagrange", solver.degree, (3,)))
@@ -108,21 +113,26 @@ class Setup:
             flood_cavities=case.fluid.flood_cavities,
             degree=solver.degree,
             scheme=solver.scheme,
+            split=solver.split,
             petsc_options={**(ITERATIVE if solver.iterative else {}), **solver.petsc_options},
         )
-        self.steps = problem._steps(case.time.end)
-        sources: list[Source] = [
-            table.build(signal) for table, signal in zip(case.incident, signals, strict=False)
+        self.model = model_of(problem)
+        self.steps = self.model.steps(case.time.end)
+        remaining = iter(signals)
+        sources: list[Source] = [table.build(next(remaining)) for table in case.incident]
+        sources += [
+            Load(_load_form(table, data, problem.space), next(remaining)) for table in case.load
         ]
-        for table, signal in zip(case.load, signals[len(sources) :], strict=True):
-            sources.append(Load(_load_form(table, data, problem.space), signal))
-        self.recorder = Recorder(problem, {table.name: table.build() for table in case.probe})
-        self.sources = self.recorder.timed(sources, case.time.end)
+        moving = [table for table in case.support if table.signal]
+        _check_apart(moving, whole)
+        sources += [SupportMotion(_shape(table, data, space), next(remaining)) for table in moving]
+        self.sampler = Sampler(self.model, {table.name: table.build() for table in case.probe})
+        self.sources = self.sampler.timed(sources, case.time.end)
         if band and (case.probe or not asked):
-            warn_if_coarse(problem, band, "The signal")
+            warn_if_coarse(self.model, band, "The signal")
         self.echo = None
         if asked:
-            self.echo = Echo(problem, self.sources, asked.frequencies, asked.direction)
+            self.echo = Echo(self.model, self.sources, asked.frequencies, asked.direction)
             self.incident_spectrum = self.echo.incident(self.steps)
 
     def _default_step(self, sound_speed: float) -> float:
@@ -159,7 +169,8 @@ def _materials(case: Case, data: MeshData) -> tuple[dict[Key, Any], dict[Key, np
         left = np.ones(len(data.mesh.topology.original_cell_index), dtype=bool)
         for key in named:
             left[regions[key]] = False
-        named["the rest"], regions["the rest"] = table.build(), np.flatnonzero(left)
+        named["the rest"] = table.build()
+        regions["the rest"] = np.flatnonzero(left)
     for solid in named.values():
         if solid.s_wave_speed > _FASTEST_SHEAR:
             warnings.warn(
@@ -181,8 +192,27 @@ def _supports(table: SupportTable, data: MeshData, space: Any) -> list[dolfinx.f
     ]
 
 
+def _shape(table: SupportTable, data: MeshData, space: Any) -> dolfinx.fem.DirichletBC:
+    facets = data.facets[_find("surface", table.region, data.facets)]
+    dofs = dolfinx.fem.locate_dofs_topological(space, 2, facets)
+    return dolfinx.fem.dirichletbc(np.array(table.displacement, dtype=float), dofs, space)
+
+
+def _check_apart(moving: list[SupportTable], whole: Tetrahedra) -> None:
+    """Motions add up, so two regions' would count twice along the edge that they share."""
+    for one, other in itertools.combinations(moving, 2):
+        a, b = (whole.surfaces[_find("surface", t.region, whole.surfaces)] for t in (one, other))
+        same_way = np.multiply(one.displacement or 0, other.displacement or 0).any()
+        if same_way and np.isin(a, b).any() and not np.array_equal(a, b):
+            raise InputError(
+                f"The moving supports {one.region!r} and {other.region!r} touch, so their motions "
+                "would add up where they meet. Make one region of them."
+            )
+
+
 def _load_form(table: LoadTable, data: MeshData, space: Any) -> ufl.Form:
-    mesh, region = data.mesh, data.facets[_find("surface", table.region, data.facets)]
+    mesh = data.mesh
+    region = data.facets[_find("surface", table.region, data.facets)]
     facets = np.intersect1d(region, dolfinx.mesh.exterior_facet_indices(mesh.topology))
     if not mesh.comm.allreduce(len(facets)):
         raise InputError(f"The region {table.region!r} is inside the solid. Load a wall of it.")

@@ -8,10 +8,11 @@ import numpy as np
 
 from fsi_dolfinx.case.build import Setup
 from fsi_dolfinx.coupling.march import March
-from fsi_dolfinx.coupling.state import Energies, State
+from fsi_dolfinx.coupling.reading import Reading
+from fsi_dolfinx.coupling.stepper import Energies
 from fsi_dolfinx.io import checkpoint, fields, results, tables
 from fsi_dolfinx.io.files import replacing
-from fsi_dolfinx.parallel import on_root
+from fsi_dolfinx.runtime.parallel import on_root
 
 
 class Outputs:
@@ -24,9 +25,11 @@ class Outputs:
     """
 
     def __init__(self, setup: Setup, directory: Path, constant: dict[str, Any]) -> None:
-        self._setup, self._directory, self._constant = setup, directory, constant
-        self._comm = setup.problem._comm
-        self._fields = fields.FieldWriter(setup.problem, directory)
+        self._setup = setup
+        self._directory = directory
+        self._constant = constant
+        self._comm = setup.model.comm
+        self._fields = fields.FieldWriter(setup.model, directory)
         self._peaks = np.zeros(len(setup.problem.surface.points))
         self._headers = {
             results.PROBES: ["time", *setup.case.columns()],
@@ -35,13 +38,16 @@ class Outputs:
 
     def begin(self, march: March, saved: dict[str, Any]) -> None:
         """Take up a checkpoint, or start from rest if `saved` holds no march."""
-        setup, directory, step = self._setup, self._directory, -1
+        setup = self._setup
+        directory = self._directory
+        step = -1
         if "march" in saved:
             march.restore(saved["march"])
-            setup.recorder.restore(saved["probes"])
+            setup.sampler.restore(saved["probes"])
             if setup.echo:
                 setup.echo.restore(saved["echo"])
-            self._peaks, step = saved["peaks"], int(saved["march"]["step"])
+            self._peaks = saved["peaks"]
+            step = int(saved["march"]["step"])
 
         def prepare() -> None:
             if step < 0:  # first, so that there are never results which cannot be resumed
@@ -51,33 +57,35 @@ class Outputs:
 
         on_root(self._comm, prepare)
 
-    def write(self, state: State) -> None:
-        """Record a state. Those past the end only complete the far field of earlier rows."""
-        setup, every = self._setup, self._setup.case.output.fields_every
-        row, within = setup.recorder.read(state), state.step <= setup.steps
+    def write(self, reading: Reading) -> None:
+        """Record a reading. Those past the end only complete the far field of earlier rows."""
+        setup = self._setup
+        every = self._setup.case.output.fields_every
+        rows = setup.sampler.read(reading)
+        within = reading.step <= setup.steps
 
         def append() -> None:
-            if row is not None:
-                tables.append(self._directory / results.PROBES, [row])
+            tables.append(self._directory / results.PROBES, rows)
             if within:
-                energies = state.t, *dataclasses.astuple(state.energies)
+                energies = reading.t, *dataclasses.astuple(reading.energies)
                 tables.append(self._directory / results.ENERGIES, [energies])
 
         on_root(self._comm, append)
         if within:
-            self._peaks = np.maximum(self._peaks, np.abs(state._total))
+            self._peaks = np.maximum(self._peaks, np.abs(reading.total))
             if setup.echo:
-                setup.echo.read(state)
-            if every and state.step % every == 0:
-                self._fields.write(state)
+                setup.echo.read(reading)
+            if every and reading.step % every == 0:
+                self._fields.write(reading)
 
     def checkpoint(self, march: March) -> None:
-        """Save all that is needed to go on after the last state written."""
-        setup, content = self._setup, {"case": self._constant, "march": march.snapshot()}
+        """Save all that is needed to go on after the last reading written."""
+        setup = self._setup
+        content = {"case": self._constant, "march": march.snapshot()}
 
         def save() -> None:
             bookmarks = {name: tables.bookmark(self._directory / name) for name in self._headers}
-            rest = {"tables": bookmarks, "probes": setup.recorder.snapshot(), "peaks": self._peaks}
+            rest = {"tables": bookmarks, "probes": setup.sampler.snapshot(), "peaks": self._peaks}
             echo = {"echo": setup.echo.snapshot()} if setup.echo else {}
             checkpoint.save(self._directory / results.CHECKPOINT, content | rest | echo)
 
@@ -86,9 +94,10 @@ class Outputs:
     def write_overviews(self) -> None:
         """Write the list of frames, and the peak surface pressure so far. Rank 0 alone."""
         fields.write_index(self._directory, self._setup.problem.dt)
-        surface, path = self._setup.problem.surface, self._directory / results.PEAKS
+        port = self._setup.model.port
+        path = self._directory / results.PEAKS
         data = {"peak_pressure": self._peaks}
-        fields.write_vtu(path, surface.points, surface.triangles, point_data=data)
+        fields.write_vtu(path, port.positions, port.surface.triangles, point_data=data)
 
     def finish(self) -> None:
         """Write what needs the whole run."""

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from fsi_dolfinx.case.build import Setup, mesh_path
-from fsi_dolfinx.case.schema import Case
+from fsi_dolfinx.case.schema import Case, with_signals
 from fsi_dolfinx.errors import InputError
-from fsi_dolfinx.io.tetrahedra import Tetrahedra
 from fsi_dolfinx.io.text import read_bytes
+from fsi_dolfinx.meshing.tetrahedra import Tetrahedra
 from fsi_dolfinx.physics.signals import Measured, Signal
 
 _MAY_CHANGE: Any = {
@@ -29,8 +29,7 @@ def identity(case: Case, signals: list[Signal], folder: Path) -> dict[str, Any]:
     tables.setdefault("solver", {})
     if path := mesh_path(case.mesh, folder):
         tables["mesh"]["file"] = hashlib.sha256(read_bytes(path)).hexdigest()
-    driven = [*tables.get("incident", []), *tables.get("load", [])]
-    for table, signal in zip(driven, signals, strict=True):
+    for table, signal in zip(with_signals(tables), signals, strict=True):
         if isinstance(signal, Measured):
             samples = np.array([signal.times, signal.values], dtype="<f8")
             table["signal"]["path"] = hashlib.sha256(samples.tobytes()).hexdigest()
@@ -68,7 +67,8 @@ def recall(
             f"The checkpoint belongs to a different case: it differs in [{'], ['.join(changed)}], "
             "or in a file named there. Undo the change, or choose another folder."
         )
-    delays, mesh = saved["case"]["delays"].tolist(), saved["case"]["mesh"]
+    delays = saved["case"]["delays"].tolist()
+    mesh = saved["case"]["mesh"]
     groups = {
         kind: {key: mesh[kind][str(k)] for k, key in enumerate(keys)}
         for kind, keys in json.loads(str(mesh["keys"])).items()

@@ -16,17 +16,19 @@ import dolfinx
 import numba
 from petsc4py import PETSc
 
-from fsi_dolfinx import __version__, machine
+from fsi_dolfinx import __version__
 from fsi_dolfinx.case import resume as resuming
 from fsi_dolfinx.case.build import Setup, make_tetrahedra, read_signals
 from fsi_dolfinx.case.outputs import Outputs
 from fsi_dolfinx.case.reading import read_case
+from fsi_dolfinx.case.schema import with_signals
 from fsi_dolfinx.case.survey import survey
 from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.errors import AccuracyWarning, InputError
 from fsi_dolfinx.io import checkpoint, results
-from fsi_dolfinx.parallel import on_root
 from fsi_dolfinx.post.probes import UNITS
+from fsi_dolfinx.runtime import machine
+from fsi_dolfinx.runtime.parallel import on_root
 
 _CHECKPOINT_SECONDS = 300  # between checkpoints, unless the case counts steps
 
@@ -54,7 +56,9 @@ def run_case(
     Raises:
         KeyboardInterrupt: After SIGINT or SIGTERM, once a checkpoint is written.
     """
-    start, path, directory = time.perf_counter(), Path(path), Path(directory)
+    start = time.perf_counter()
+    path = Path(path)
+    directory = Path(directory)
     case = on_root(comm, lambda: read_case(path))
     signals = on_root(comm, lambda: read_signals(case, path.parent))
     identity = on_root(comm, lambda: resuming.identity(case, signals, path.parent))
@@ -73,7 +77,7 @@ def run_case(
                 f"The checkpoint is at {reached * setup.problem.dt:g} s, which is past the end. "
                 "Set a later end, or choose another folder."
             )
-        march = setup.problem._start(setup.sources)
+        march = setup.model.start(setup.sources)
         outputs = Outputs(setup, directory, resuming.describe(setup, identity))
 
         def report(status: str) -> dict[str, Any]:
@@ -116,25 +120,27 @@ def _earlier_run(directory: Path, resume: bool, overwrite: bool) -> dict[str, An
 
 
 def _march(setup: Setup, march: March, outputs: Outputs, stop: threading.Event) -> None:
-    comm, every = setup.problem._comm, setup.case.output.checkpoint_every
+    comm = setup.model.comm
+    every = setup.case.output.checkpoint_every
     saved_at = time.monotonic()
-    for state in march.states(setup.steps + setup.recorder.lead):
-        outputs.write(state)
+    for reading in march.readings(setup.steps + setup.sampler.lead):
+        outputs.write(reading)
         overdue = every is None and time.monotonic() - saved_at > _CHECKPOINT_SECONDS
         stopping, overdue = map(any, zip(*comm.allgather((stop.is_set(), overdue)), strict=True))
-        due = overdue or state.step == setup.steps or (every and state.step % every == 0)
+        due = overdue or reading.step == setup.steps or (every and reading.step % every == 0)
         # A later end takes up the checkpoint of the last step, so none is written after it.
-        if (due or stopping) and state.step <= setup.steps:
+        if (due or stopping) and reading.step <= setup.steps:
             outputs.checkpoint(march)
             saved_at = time.monotonic()
         if stopping:
-            raise KeyboardInterrupt(f"Stopped at step {state.step}. Go on with --resume.")
+            raise KeyboardInterrupt(f"Stopped at step {reading.step}. Go on with --resume.")
 
 
 @contextmanager
 def _noted_warnings() -> Iterator[list[str]]:
     """A list that receives the text of each `AccuracyWarning` as it is shown."""
-    noted, show = [], warnings.showwarning
+    noted = []
+    show = warnings.showwarning
 
     def note(message: Warning | str, *place: Any, **more: Any) -> None:
         if isinstance(message, AccuracyWarning):
@@ -151,7 +157,8 @@ def _noted_warnings() -> Iterator[list[str]]:
 @contextmanager
 def _stop_requests() -> Iterator[threading.Event]:
     """An event that SIGINT and SIGTERM set, in place of ending the process."""
-    stop, handlers = threading.Event(), {}
+    stop = threading.Event()
+    handlers = {}
     if threading.current_thread() is threading.main_thread():
         for number in (signal.SIGINT, signal.SIGTERM):
             handlers[number] = signal.signal(number, lambda *_: stop.set())
@@ -163,15 +170,16 @@ def _stop_requests() -> Iterator[threading.Event]:
 
 
 def _summary(setup: Setup, status: str, elapsed: float) -> dict[str, Any]:
-    case, problem = setup.case, setup.problem
-    comm, assembled, figures = problem._comm, problem._assembled, survey(setup)
+    case = setup.case
+    problem = setup.problem
+    model = setup.model
+    comm = model.comm
+    figures = survey(setup)
     settings = case.model_dump(exclude_none=True)
     settings["time"]["step"] = problem.dt
-    for table, delay in zip(
-        settings["incident"] + settings["load"], figures["delays"], strict=True
-    ):
+    for table, delay in zip(with_signals(settings), figures["delays"], strict=True):
         table["signal"]["delay"] = delay
-    seconds = assembled.seconds | {"total": elapsed}
+    seconds = model.stopwatch.seconds | {"total": elapsed}
     return {
         "format_version": results.FORMAT_VERSION,
         "status": status,
@@ -184,7 +192,7 @@ def _summary(setup: Setup, status: str, elapsed: float) -> dict[str, Any]:
         "settings": settings,
         "columns": {n: {"quantity": q, "unit": UNITS[q]} for n, q in case.columns().items()},
         **figures,
-        "operator_bytes": comm.allreduce(assembled.operators.nbytes),
+        "operator_bytes": comm.allreduce(model.exterior.nbytes),
         "peak_bytes": comm.allreduce(machine.peak_memory()),
         "seconds": {phase: comm.allreduce(spent, op=MPI.MAX) for phase, spent in seconds.items()},
     }

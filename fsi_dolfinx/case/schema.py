@@ -9,12 +9,14 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, Field, ValidationInfo, model_validator
 
+from fsi_dolfinx.bodies.forms import DEGREES
 from fsi_dolfinx.coupling.schemes import SCHEMES
 from fsi_dolfinx.errors import InputError, check_direction, check_number, check_vector, unknown
 from fsi_dolfinx.physics import signals
 from fsi_dolfinx.physics.materials import Fluid, Solid
 from fsi_dolfinx.physics.sources import PlaneWave, PointSource, Wave
 from fsi_dolfinx.post.probes import VECTORS, Probe
+from fsi_dolfinx.problem import SPLITS
 
 SIGNALS: dict[str, Any] = {
     "gaussian": signals.Gaussian,
@@ -77,7 +79,8 @@ def check_keys(given: Any, needed: list[str], optional: list[str], owner: str) -
 def _signal(table: Any) -> dict[str, Any]:
     if not isinstance(table, dict) or "type" not in table:
         raise InputError('signal must be a table such as { type = "gaussian", width = 1e-4 }.')
-    kind, values = table["type"], {key: table[key] for key in table if key != "type"}
+    kind = table["type"]
+    values = {key: table[key] for key in table if key != "type"}
     if not isinstance(kind, str) or kind not in SIGNALS:
         raise InputError(unknown("signal type", kind, SIGNALS))
     if kind == "file":
@@ -230,6 +233,15 @@ class SupportTable(Table, frozen=True):
 
     region: Region
     components: Annotated[list[str], BeforeValidator(_axes)] = ["x", "y", "z"]
+    displacement: Vector = None
+    signal: Annotated[dict[str, Any] | None, BeforeValidator(_signal)] = None
+
+    def _check(self) -> None:
+        if (self.displacement is None) != (self.signal is None):
+            raise InputError("A support that moves needs a displacement, in m, and a signal.")
+        for axis, length in zip("xyz", self.displacement or (), strict=False):
+            if length and axis not in self.components:
+                raise InputError(f"The support moves along {axis}. Add that to its components.")
 
 
 class LoadTable(Table, frozen=True):
@@ -256,7 +268,8 @@ class SolverTable(Table, frozen=True):
     """``[solver]``."""
 
     scheme: Annotated[str, _one_of(*SCHEMES)] = "energy"
-    degree: Annotated[int, _one_of(1, 2)] = 2
+    degree: Annotated[int, _one_of(*DEGREES)] = 2
+    split: Annotated[int | None, _one_of(*SPLITS)] = None
     iterative: bool = False
     petsc_options: dict[str, Any] = {}
 
@@ -334,8 +347,10 @@ class Case(Table, frozen=True):
     output: OutputTable = OutputTable()
 
     def _check(self) -> None:
-        if not self.incident and not self.load:
-            raise InputError("Nothing drives the body. Add an [[incident]] wave or a [[load]].")
+        if not (self.incident or self.load or any(table.signal for table in self.support)):
+            raise InputError(
+                "Nothing drives the body. Add an [[incident]] wave or a [[load]], or move a [[support]]."
+            )
         regions = [solid.region for solid in self.solid]
         if len(set(regions)) < len(regions):
             raise InputError("Two [[solid]] tables have the same region. Give each its own.")
@@ -351,3 +366,9 @@ class Case(Table, frozen=True):
                 raise InputError(f"The name {name!r} is used twice in probes.csv. Rename a probe.")
             columns |= dict.fromkeys(names or [probe.name], probe.quantity)
         return columns
+
+
+def with_signals(tables: dict[str, Any]) -> list[dict[str, Any]]:
+    """Those of a dumped case's tables that have a signal, in the order of a march's sources."""
+    listed = (table for name in ("incident", "load", "support") for table in tables.get(name, []))
+    return [table for table in listed if table.get("signal")]

@@ -11,10 +11,10 @@ import numpy as np
 
 from fsi_dolfinx.case.build import Setup, make_tetrahedra, read_signals
 from fsi_dolfinx.case.reading import read_case
-from fsi_dolfinx.io.tetrahedra import Key
-from fsi_dolfinx.parallel import available_memory, on_root
+from fsi_dolfinx.meshing.tetrahedra import Key
 from fsi_dolfinx.post.resolution import resolution
-from fsi_dolfinx.tdbem.operators import lag_count
+from fsi_dolfinx.runtime.parallel import available_memory, on_root
+from fsi_dolfinx.tdbem.stored import lag_count
 
 
 def check_case(path: str | os.PathLike, *, comm: MPI.Comm = MPI.COMM_WORLD) -> dict[str, Any]:
@@ -31,9 +31,12 @@ def check_case(path: str | os.PathLike, *, comm: MPI.Comm = MPI.COMM_WORLD) -> d
 
 def survey(setup: Setup) -> dict[str, Any]:
     """The figures of a case that is set up. Collective."""
-    problem, whole, frequency = setup.problem, setup.whole, setup.top_frequency
-    boundary, surface = problem._wetted.boundary, problem.surface
-    sampling = resolution(problem, frequency) if frequency else (None, None, None)
+    problem = setup.problem
+    whole = setup.whole
+    frequency = setup.top_frequency
+    boundary = setup.model.body.walls.flat
+    surface = problem.surface
+    sampling = resolution(setup.model, frequency) if frequency else (None, None, None)
     return {
         "bodies": int((boundary.depths % 2 == 0).sum()),
         "cavities": int((boundary.depths % 2 == 1).sum()),
@@ -49,16 +52,16 @@ def survey(setup: Setup) -> dict[str, Any]:
         "surface_unknowns": 2 * len(surface.points),
         "step": problem.dt,
         "steps": setup.steps,
-        "extra_steps": setup.recorder.lead,
+        "extra_steps": setup.sampler.lead,
         "lags": lag_count(surface, problem.fluid.sound_speed * problem.dt),
         "delays": [source.signal.delay for source in setup.sources],  # type: ignore[union-attr]
         "frequency": frequency or None,
         "elements_per_wavelength": sampling[0],
         "elements_per_shear_wavelength": sampling[1],
         "steps_per_period": sampling[2],
-        "ranks": problem._comm.size,
-        "memory_bytes": int(problem._memory.total),
-        "available_bytes": int(available_memory(problem._comm)),
+        "ranks": setup.model.comm.size,
+        "memory_bytes": int(setup.model.memory.total),
+        "available_bytes": int(available_memory(setup.model.comm)),
     }
 
 

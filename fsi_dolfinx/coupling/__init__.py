@@ -1,1 +1,1 @@
-"""The solid, its wetted surface, and the march of the two together."""
+"""The schemes, the port between the fluid and a body, and the march of the two together."""

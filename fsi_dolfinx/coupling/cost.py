@@ -5,30 +5,36 @@ from dataclasses import dataclass
 
 from mpi4py import MPI
 
-import dolfinx
 import numpy as np
+from scipy.spatial import KDTree
 
-from fsi_dolfinx import compat
-from fsi_dolfinx.coupling.schemes import SCHEMES
+from fsi_dolfinx.coupling.dissection import Cliques, factor_entries
+from fsi_dolfinx.coupling.parts import Body, Footprint
+from fsi_dolfinx.coupling.schemes import Scheme
 from fsi_dolfinx.errors import InputError
-from fsi_dolfinx.parallel import available_memory, joined, on_root, thread_count
+from fsi_dolfinx.runtime.parallel import available_memory, on_root, thread_count
 from fsi_dolfinx.tdbem import Surface
-from fsi_dolfinx.tdbem.operators import lag_count, predict_storage
+from fsi_dolfinx.tdbem.stored import lag_count, predict_storage
 
-# benchmarks/validation.py prints the estimate beside the measured peak.
+# benchmarks/memory.py prints the estimate beside the measured peak.
 _PROGRAM = 370e6  # bytes a rank for Python, DOLFINx, PETSc and Numba
-_MATRICES = {1: 11e3, 2: 20e3}  # bytes a node, by degree, for A, M, the step matrix and its copies
-_FACTOR = 8.0  # bytes for each entry that `_factor_entries` counts
+_FACTOR = 8.0  # bytes for each entry that `factor_entries` counts
 _MULTIGRID = 0.5  # the iterative preset, as a part of the matrices
-_LEAF = 12  # cells at which the dissection stops
+_STEP_MATRIX = 0.55  # the part of a body's matrices that grows as the square of the modes
+_INSTANT = 160  # bytes for a pair of nodes and of modes at lag 0: in tiles, PETSc and MUMPS
+_INSTANT_A_RANK = 75  # and for the whole matrices that each rank gathers
+_PAST = 24  # bytes for a lag, a node and a signal: φ and λ, in both precisions
+_SAMPLE = 400  # nodes whose neighbours are counted
+_MOST_MEMBERS = 400_000  # in the cliques that stand for lag 0
 
 
 @dataclass(frozen=True)
 class Memory:
     """Bytes on all ranks together."""
 
-    operators: float
-    solid: float
+    operators: float  # their later lags
+    instant: float  # lag 0, in all its copies
+    solid: float  # the body's matrices, and the factor
     program: float
 
     @property
@@ -37,50 +43,50 @@ class Memory:
         return sum(dataclasses.astuple(self))
 
 
-def memory(
-    space: dolfinx.fem.FunctionSpace, surface: Surface, step: float, scheme: str, direct: bool
-) -> Memory:
+def memory(body: Body, step: float, scheme: Scheme, direct: bool) -> Memory:
     """The peak memory of a problem. Collective."""
-    mesh, numbering = space.mesh, space.dofmap.index_map
-    comm, nodes = mesh.comm, compat.cell_nodes(mesh)
+    comm, surface = body.port.comm, body.port.surface
+    footprint = body.footprint()
+    nodes = len(surface.points)
     lags = lag_count(surface, step)
-    operators, scratch = predict_storage(surface, step, scheme)
-    solid = _MATRICES[space.ufl_element().degree] * numbering.size_global
-    if direct:
-        dofs = numbering.local_to_global(space.dofmap.list[: len(nodes)].ravel())
-        dofs = joined(comm, dofs.reshape(len(nodes), space.dofmap.list.shape[1]))
-        centres = joined(comm, mesh.geometry.x[nodes].mean(axis=1))
-        entries = on_root(comm, lambda: _factor_entries(dofs, centres))
-        solid += _FACTOR * entries * (1 if SCHEMES[scheme].symmetric else 2)
-    else:
-        solid *= 1 + _MULTIGRID
-    history = 24 * lags * len(surface.points)  # φ and λ, in both precisions
-    program = comm.allreduce(_PROGRAM + history + scratch * thread_count(comm))
-    return Memory(operators, solid, program)
+    storage = predict_storage(surface, step, scheme.basis)
+
+    tree = KDTree(surface.points)
+    reach = step + 1.5 * float(surface.sizes.mean())  # between nodes whose hats meet at lag 0
+    sample = surface.points[:: max(1, nodes // _SAMPLE)]
+    neighbours = tree.query_ball_point(sample, reach, return_length=True).mean()
+    instant = nodes * neighbours * scheme.modes**2 * (_INSTANT + _INSTANT_A_RANK * comm.size)
+
+    def count() -> float:
+        return _factor_entries(footprint if direct else None, surface, tree, reach, scheme)
+
+    solid = footprint.matrix_bytes * (1 + _STEP_MATRIX * (scheme.modes**2 - 1))
+    solid *= 1 if direct else 1 + _MULTIGRID
+    solid += _FACTOR * on_root(comm, count) * (1 if scheme.symmetric and direct else 2)
+    past = _PAST * lags * nodes * (2 * scheme.modes - 1)
+    program = comm.allreduce(_PROGRAM + past + storage.scratch * thread_count(comm))
+    return Memory(storage.pairs, instant, solid, program)
 
 
-def _factor_entries(dofs: np.ndarray, centres: np.ndarray) -> float:
-    """The entries of a Cholesky factor under nested dissection by planes, a level at a time."""
-    part = np.zeros(len(dofs), dtype=np.int64)
-    eliminated = np.zeros(dofs.max() + 1, dtype=bool)
-    entries = 0.0
-    while not eliminated.all():
-        sizes = np.bincount(part)
-        spreads = [np.bincount(part, x * x) - np.bincount(part, x) ** 2 / sizes for x in centres.T]
-        along = centres[np.arange(len(part)), np.argmax(spreads, axis=0)[part]]
-        ranks = np.argsort(np.lexsort((along, part))) - (np.cumsum(sizes) - sizes)[part]
-        half = 2 * part + (2 * ranks >= sizes[part])
-
-        keys = np.unique(dofs * (2 * len(sizes)) + half[:, None])
-        keys, sides = np.unique(keys // 2, return_counts=True)
-        node, owner = np.divmod(keys, len(sizes))
-        separating = ~eliminated[node] & ((sides == 2) | (sizes.max() <= _LEAF))
-        separator = 3.0 * np.bincount(owner, separating)
-        border = 3.0 * np.bincount(owner, eliminated[node])
-        entries += float(separator @ (separator / 2 + border))
-        eliminated[node[separating]] = True
-        part = half
-    return entries
+def _factor_entries(
+    body: Footprint | None, surface: Surface, tree: KDTree, reach: float, scheme: Scheme
+) -> float:
+    """Of the step matrix, or with no `body`, of its block on the surface."""
+    nodes = len(surface.points)
+    size = tree.query_ball_point(surface.points[0], reach / 2, return_length=True)
+    centres = surface.points[:: 1 + nodes * size // _MOST_MEMBERS]
+    balls = tree.query_ball_point(centres, reach / 2)
+    clique = np.repeat(np.arange(len(balls)), [len(ball) for ball in balls])
+    member = np.concatenate(balls)
+    unknowns = np.full(nodes, 3 if scheme.damping else 2)
+    if body is not None:
+        wetting = KDTree(body.centres).query(surface.points[surface.triangles].mean(axis=1))[1]
+        cells = np.repeat(np.arange(len(body.cells)), body.cells.shape[1])
+        clique = np.concatenate([clique, len(balls) + cells, len(balls) + np.repeat(wetting, 3)])
+        member = np.concatenate([member, nodes + body.cells.ravel(), surface.triangles.ravel()])
+        centres = np.vstack([centres, body.centres])
+        unknowns = np.concatenate([unknowns, np.full(body.cells.max() + 1, body.components)])
+    return factor_entries(Cliques(clique, member, centres), scheme.modes * unknowns)
 
 
 def check_fits(needed: Memory, comm: MPI.Comm) -> None:
@@ -90,9 +96,12 @@ def check_fits(needed: Memory, comm: MPI.Comm) -> None:
         return
     cure = "Use larger elements (memory falls as size⁴) or a longer step"
     if needed.solid > needed.operators:
-        cure = "Use larger elements, degree 1 or the iterative solver"
+        cure = "Use larger elements, a lower degree or the iterative solver"
+    if needed.instant > max(needed.solid, needed.operators):
+        cure = "Use larger elements or a shorter step: this one couples much of the surface at once"
     raise InputError(
         f"The case needs about {needed.total / 1e9:,.1f} GB of memory, of which the boundary "
-        f"operators take {needed.operators / 1e9:,.1f} GB and the solid {needed.solid / 1e9:,.1f} "
-        f"GB, but only {available / 1e9:,.1f} GB is there. {cure}, or run on more nodes."
+        f"operators take {(needed.operators + needed.instant) / 1e9:,.1f} GB and the solid "
+        f"{needed.solid / 1e9:,.1f} GB, but only {available / 1e9:,.1f} GB is there. {cure}, or "
+        "run on more nodes."
     )

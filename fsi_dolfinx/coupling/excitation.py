@@ -1,60 +1,67 @@
-"""The right-hand sides that the sources give to each step, in scaled units."""
+"""What waves and boundary data give to each step."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-import dolfinx
 import numpy as np
 
-from fsi_dolfinx.coupling.assembled import Assembled
-from fsi_dolfinx.parallel import together
-from fsi_dolfinx.physics.signals import checked_values, sample
-from fsi_dolfinx.physics.sources import BoundaryData, Load, Source, Wave
+from fsi_dolfinx.coupling.port import Port
+from fsi_dolfinx.coupling.schemes import Scheme
+from fsi_dolfinx.coupling.units import Units
+from fsi_dolfinx.physics.signals import checked_values
+from fsi_dolfinx.physics.sources import BoundaryData, Source, Wave, pressure_along, rays_of
+from fsi_dolfinx.runtime.parallel import together
+
+
+class Data(NamedTuple):
+    """Moments over a step, a row for each mode."""
+
+    traction: np.ndarray  # h at this rank's points of the port, in Pa: (modes, 3, points)
+    flux: np.ndarray  # G at every node, in scaled units, without its near field
+    growth: np.ndarray  # the rate of that near field, which is the incident pressure's integral
 
 
 class Excitation:
     """The sum of some sources. Collective, and an error in a user's function reaches all ranks."""
 
-    def __init__(self, assembled: Assembled, sources: Sequence[Source]) -> None:
-        self._assembled = assembled
+    def __init__(self, port: Port, scheme: Scheme, units: Units, sources: Sequence[Source]) -> None:
+        self._port = port
+        self._scheme = scheme
+        self._units = units
+        self._data = [source for source in sources if isinstance(source, BoundaryData)]
         self._waves = []
-        with together(assembled.comm):
-            for wave in (s for s in sources if isinstance(s, Wave)):
-                rays = wave._rays(assembled.data_points)
-                incidence = np.einsum("ij,ij->i", rays.direction, assembled.data_normals)
-                self._waves.append((wave, rays, incidence))
-        self._data = [s for s in sources if isinstance(s, BoundaryData)]
-        self._loads = [(s.signal, self._vector(s)) for s in sources if isinstance(s, Load)]
+        with together(port.comm):
+            for wave in (s for s in sources if isinstance(s, Wave) and len(port.points)):
+                rays = rays_of(wave, port.points)
+                incidence = (rays.direction * port.normals).sum(axis=1)
+                slope = (rays.gradient * port.normals).sum(axis=1)
+                self._waves.append((wave, rays, incidence, slope))
 
-    def _vector(self, load: Load) -> np.ndarray:
-        vector = dolfinx.fem.assemble_vector(dolfinx.fem.form(load.form))
-        vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        return vector.array[: len(self._assembled.free)] / self._assembled.unit_force
+    def moments(self, step: int) -> Data:
+        """The data of a step."""
+        port, dt = self._port, self._units.dt
+        times = (step - 1 + self._scheme.nodes) * dt
+        with together(port.comm):
+            samples = np.array([self._at(t) for t in times.tolist()])
+        moments = np.tensordot(self._scheme.tests, samples, axes=1)
+        traction, velocities = np.split(moments, [3], axis=1)
+        tested = port.comm.allreduce(np.array([port.tests @ rows.T for rows in velocities]))
+        flux, growth = tested.transpose(2, 0, 1) / self._units.length**2
+        return Data(traction, dt * flux, dt**2 * growth)
 
-    def means(self, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """This rank's F − H and G over a step, and the growth of G's near-field part in it."""
-        assembled = self._assembled
-        fluid, dt, x, n = (
-            assembled.fluid,
-            assembled.dt,
-            assembled.data_points,
-            assembled.data_normals,
-        )
-        times = (step - 1 + np.array(assembled.scheme.nodes)) * dt
-        force, h = np.zeros(len(assembled.free)), np.zeros((3, len(x)))
-        g, g_rate = np.zeros((2, len(x)))
-        with together(assembled.comm):
-            for signal, vector in self._loads:
-                force += sample(signal, times).mean() * vector
-            for t in times.tolist() if len(x) else ():
-                for wave, rays, incidence in self._waves:
-                    p = wave._pressure(rays, t, fluid) / len(times)
-                    h += p * n.T
-                    g -= p * incidence / (fluid.density * fluid.sound_speed)
-                    g_rate -= p * incidence * rays.curvature / fluid.density
-                for data in self._data:
-                    h += checked_values("h", data.h(x.T, n.T, t), np.full(h.shape, t)) / len(times)
-                    g += checked_values("g", data.g(x.T, n.T, t), np.full(g.shape, t)) / len(times)
-        traction = np.column_stack([assembled.test_on_solid @ part for part in h]).ravel()
-        force -= traction * (assembled.length**2 / assembled.unit_force)
-        test = assembled.test_on_surface
-        return force, dt * (test @ g), dt**2 * (test @ g_rate)
+    def _at(self, t: float) -> np.ndarray:
+        """The three rows of h, then g, then the rate of g's near field."""
+        x, n = self._port.points.T, self._port.normals.T
+        fluid = self._units.fluid
+        rows = np.zeros((5, x.shape[1]))
+        h, g, g_rate = rows[:3], rows[3], rows[4]
+        for wave, rays, incidence, slope in self._waves:
+            signal = pressure_along(wave, rays.distance, t, fluid)
+            p = rays.amplitude * signal
+            h += p * n
+            g -= p * incidence / (fluid.density * fluid.sound_speed)
+            g_rate += signal * slope / fluid.density
+        for data in self._data if x.size else ():
+            h += checked_values("h", data.h(x, n, t), np.full(h.shape, t))
+            g += checked_values("g", data.g(x, n, t), np.full(g.shape, t))
+        return rows

@@ -1,9 +1,14 @@
 """Stops a march that holds energy which no load supplied."""
 
-import numpy as np
+from dataclasses import astuple
 
-from fsi_dolfinx.coupling.assembled import Assembled
+import numpy as np
+from scipy.sparse import csr_array
+
+from fsi_dolfinx.coupling.port import Port
+from fsi_dolfinx.coupling.schemes import Scheme
 from fsi_dolfinx.coupling.stepper import Level
+from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.errors import SolverError
 
 # The solid's balance closes by construction, so an unstable mode shows in one of two ways: the
@@ -19,20 +24,22 @@ class Guard:
         supplied: The most work that the loads had done at any time so far.
     """
 
-    def __init__(self, assembled: Assembled) -> None:
-        self._assembled, self.supplied = assembled, 0.0
+    def __init__(self, port: Port, mass: csr_array, scheme: Scheme, units: Units) -> None:
+        self.supplied = 0.0
+        self._mass = mass
+        self._scheme = scheme
+        self._dt = units.dt
         # Fields vary over no less than a step's travel or an element, whichever is shorter.
-        self._layer = min(1.0, float(assembled.operators.surface.sizes.min()) / 4)
+        self._layer = min(1.0, float(port.surface.sizes.min()) / units.length / 4)
 
-    def check(self, step: int, old: Level, new: Level) -> None:
+    def check(self, step: int, level: Level) -> None:
         """Raise `SolverError` unless the level that `step` produced is believable."""
-        a = self._assembled
-        kinetic, strain, _, _, work = new.energies
-        self.supplied = max(self.supplied, abs(work))
-        fields = new.phi - old.phi, new.mean_lam
-        beside = self._layer * sum(f @ (a.surface_mass @ f) for f in fields) / 2
-        held = max(kinetic + abs(strain), beside)
-        finite = np.isfinite([*new.energies, beside]).all()
+        energies = level.energies
+        self.supplied = max(self.supplied, abs(energies.work))
+        fields = np.vstack([level.surface.pressure, level.surface.mean_lam])
+        beside = self._layer * float(np.vdot(fields, fields @ self._mass)) / 2
+        held = max(energies.kinetic + abs(energies.strain), beside)
+        finite = np.isfinite([*astuple(energies), beside]).all()
         if finite and held <= _EXCESS * self.supplied + np.finfo(float).tiny ** 0.5:
             return
         symptom = "energy appears that no load supplied" if finite else "a value is not finite"
@@ -40,7 +47,7 @@ class Guard:
             "Either the forms are not positive, the solver's tolerance is loose, or some triangles "
             "are far longer than sound travels in a step. Check the materials and petsc_options, "
             "then take a longer step or a more even mesh."
-            if a.scheme.symmetric
-            else "The `paper` scheme has a mode that grows. Use the scheme `energy`."
         )
-        raise SolverError(f"At step {step}, t = {step * a.dt:.6g} s, {symptom}. {cause}")
+        if self._scheme.basis.amplifies_noise:
+            cause = "The `paper` scheme has a mode that grows. Use the scheme `energy`."
+        raise SolverError(f"At step {step}, t = {step * self._dt:.6g} s, {symptom}. {cause}")

@@ -1,21 +1,86 @@
-"""The two time schemes, which differ in these coefficients and in their retarded matrices."""
+"""The schemes in time, as values. docs/method.md has the equations, under "A step"."""
 
-import math
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
+import numpy as np
 
-class Scheme(NamedTuple):
-    """The coefficients of a scheme. docs/method.md has the equations."""
-
-    theta: float  # uⁿ − uⁿ⁻¹ = Δt (θ wⁿ + (1 − θ) wⁿ⁻¹)
-    mu: float  # the mean of λ over step n is μ λⁿ + (1 − μ) λⁿ⁻¹
-    nodes: tuple[float, float]  # where in a step the data are sampled, with equal weights
-    symmetric: bool  # whether the step matrix is
+from fsi_dolfinx.coupling.readout import Centred, Fitted, Readout, mode
+from fsi_dolfinx.tdbem.kernels import bases
+from fsi_dolfinx.tdbem.kernels.bases import TimeBasis
 
 
-_GAUSS = 0.5 - math.sqrt(3) / 6
+@dataclass(frozen=True, eq=False)
+class Scheme:
+    """On each step the pressure, the flux λ and the velocity v are sums of a few modes bᵢ.
+
+    Attributes:
+        basis: The modes, as the retarded operators see them.
+        readout: How outputs are read.
+        nodes: Where in a step the data are sampled.
+        tests: (modes, nodes): the weights that give the data's moments.
+        integral: S, with Sᵢⱼ = ∫ bᵢ(t) ∫₀ᵗ bⱼ. The moments of u are e uⁿ⁻¹ + S v.
+        inertia: R. The moments of the acceleration are R (v − e wⁿ⁻¹).
+        flux_weight: μ. The mean of λ over step n is μ λⁿ + (1 − μ) λⁿ⁻¹.
+        damping: α, which acts on the flux that the boundary condition misses.
+        symmetric: Whether the step matrix is.
+        recovers: Whether pressures on the surface are recovered from their moments.
+    """
+
+    basis: TimeBasis
+    readout: Readout
+    nodes: np.ndarray
+    tests: np.ndarray
+    integral: np.ndarray
+    inertia: np.ndarray
+    flux_weight: float = 1.0
+    damping: float = 0.0
+    symmetric: bool = True
+    recovers: bool = False
+
+    @property
+    def modes(self) -> int:
+        """Their number."""
+        return self.basis.modes
+
+    @property
+    def constant(self) -> np.ndarray:
+        """The moments of the function 1, as a column: e."""
+        return np.eye(self.modes, 1)
+
+    @property
+    def signs(self) -> np.ndarray:
+        """The factor of the rows tested with each mode that makes the step matrix symmetric."""
+        return (-1.0) ** np.arange(self.modes)
+
+
+def _galerkin(basis: TimeBasis, readout: Readout) -> Scheme:
+    """Every equation is tested with the modes themselves, so the energy balances exactly."""
+    modes = [mode(degree) for degree in range(basis.modes)]
+    nodes, weights = np.polynomial.legendre.leggauss(basis.modes + 1)
+    nodes = (nodes + 1) / 2
+    tests = np.array([b(nodes) * weights / 2 for b in modes])
+    integral = np.array([[(a * b.integ()).integ()(1.0) for b in modes] for a in modes]).round(15)
+    return Scheme(basis, readout, nodes, tests, integral, np.linalg.inv(integral))
+
+
+_ROWS_A_STEP = 4  # at eight steps a period, straight lines between them are within 0.5%
+_ALPHA = 0.5  # from 0.1 to 1 the errors hardly change
 
 SCHEMES = {
-    "energy": Scheme(theta=0.5, mu=1.0, nodes=(_GAUSS, 1 - _GAUSS), symmetric=True),
-    "paper": Scheme(theta=1.0, mu=0.5, nodes=(0.0, 1.0), symmetric=False),
+    "energy": _galerkin(bases.ENERGY, Centred()),
+    "energy4": replace(
+        _galerkin(bases.ENERGY4, Fitted(bases.ENERGY4.modes, _ROWS_A_STEP)),
+        damping=_ALPHA,
+        recovers=True,
+    ),
+    "paper": Scheme(
+        bases.PAPER,
+        Centred(),
+        nodes=np.array([0.0, 1.0]),
+        tests=np.array([[0.5, 0.5]]),
+        integral=np.array([[0.5]]),
+        inertia=np.array([[1.0]]),
+        flux_weight=0.5,
+        symmetric=False,
+    ),
 }

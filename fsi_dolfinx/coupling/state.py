@@ -1,37 +1,53 @@
-"""What a march shows of the solution at one time, in SI units."""
+"""What a march shows of the solution at one time, as DOLFINx Functions."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
-from dolfinx.fem import Function
+from dolfinx.fem import Function, FunctionSpace
 
-from fsi_dolfinx.physics.sources import Source
+from fsi_dolfinx.coupling.reading import Reading
+from fsi_dolfinx.coupling.readout import ACCELERATION, DISPLACEMENT, VELOCITY
+from fsi_dolfinx.runtime import compat
 
-
-@dataclass(frozen=True)
-class Energies:
-    """In joules, the same on every rank.
-
-    In the ``energy`` scheme, kinetic + strain + dissipated + fluid = work.
-
-    Attributes:
-        kinetic: Of the solid.
-        strain: Of the solid.
-        dissipated: By the solid's damping, so far.
-        fluid: Given to the scattered field, so far.
-        work: Done by the loads and the incident waves on the solid and that field, so far.
-    """
-
-    kinetic: float
-    strain: float
-    dissipated: float
-    fluid: float
-    work: float
+IN_THE_BODY = {"displacement": DISPLACEMENT, "velocity": VELOCITY, "acceleration": ACCELERATION}
+_ON_THE_SURFACE = {"pressure": "total", "scattered_pressure": "scattered", "potential": "potential"}
 
 
-@dataclass(frozen=True, eq=False)
+def _values(reading: Reading, name: str) -> np.ndarray:
+    if name in IN_THE_BODY:
+        return reading.motion(IN_THE_BODY[name])
+    return getattr(reading, _ON_THE_SURFACE[name])[reading.port.nodes]
+
+
+class _Shown:
+    """The Functions that one march fills at each step."""
+
+    def __init__(self, body: FunctionSpace, surface: FunctionSpace) -> None:
+        spaces = dict.fromkeys(IN_THE_BODY, body) | dict.fromkeys(_ON_THE_SURFACE, surface)
+        self.functions = {name: Function(space, name=name) for name, space in spaces.items()}
+        self.step = -1
+
+    def show(self, reading: Reading) -> None:
+        for name, function in self.functions.items():
+            function.x.array[:] = _values(reading, name)
+        self.step = reading.step
+
+
+class _Field:
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, state: "State", owner: type) -> Any:
+        return self if state is None else state._function(self._name)
+
+
 class State:
-    """The solution at one time. A march reuses its Functions, so copy those that you keep.
+    """The solution at one time. A State that you keep goes on showing its own time.
+
+    The newest State's Functions are the march's own, which it fills again at each step, so a
+    writer or a form that holds one follows the march. To keep values, keep the State or a copy.
 
     Attributes:
         step: The step's number, from 0.
@@ -46,18 +62,45 @@ class State:
         sources: The march's sources, with any missing delay filled in.
     """
 
-    step: int
-    t: float
-    displacement: Function
-    velocity: Function
-    acceleration: Function
-    pressure: Function
-    scattered_pressure: Function
-    potential: Function
-    energies: Energies
-    sources: tuple[Source, ...]
+    displacement = _Field()
+    velocity = _Field()
+    acceleration = _Field()
+    pressure = _Field()
+    scattered_pressure = _Field()
+    potential = _Field()
 
-    # At every point of the wetted surface: both pressures, and the next step's φ and λ.
-    _total: np.ndarray = field(repr=False)
-    _scattered: np.ndarray = field(repr=False)
-    _next: tuple[np.ndarray, np.ndarray] = field(repr=False)
+    def __init__(self, reading: Reading, shown: _Shown) -> None:
+        self.step = reading.step
+        self.t = reading.t
+        self.energies = reading.energies
+        self.sources = reading.sources
+        self._reading = reading
+        self._shown = shown
+        self._own: WeakValueDictionary[str, Function] = WeakValueDictionary()
+
+    def __repr__(self) -> str:
+        return f"State(step={self.step}, t={self.t!r})"
+
+    def _function(self, name: str) -> Function:
+        function = self._shown.functions[name]
+        if self._shown.step == self.step:
+            return function
+        if (own := self._own.get(name)) is None:
+            own = self._own[name] = compat.local_copy(function)
+            own.x.array[:] = _values(self._reading, name)
+        return own
+
+
+def states(
+    readings: Iterable[Reading], body: FunctionSpace, surface: FunctionSpace
+) -> Iterator[State]:
+    """A State for each reading of a march. Collective."""
+    shown = _Shown(body, surface)
+    for reading in readings:
+        shown.show(reading)
+        yield State(reading, shown)
+
+
+def reading_of(state: State) -> Reading:
+    """The arrays behind a State."""
+    return state._reading

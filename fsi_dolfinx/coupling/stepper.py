@@ -1,79 +1,115 @@
-"""One step of the coupled scheme, in the scaled units of `assembled`."""
+"""One step of the coupled scheme, in scaled units. docs/method.md has it under "A step"."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
-import dolfinx
 import numpy as np
+from scipy.sparse import csr_array
 
-from fsi_dolfinx import tdbem
-from fsi_dolfinx.coupling.assembled import Assembled
 from fsi_dolfinx.coupling.excitation import Excitation
-from fsi_dolfinx.physics.sources import Source
+from fsi_dolfinx.coupling.parts import Motion, Past
+from fsi_dolfinx.coupling.readout import Kinematics
+from fsi_dolfinx.coupling.schemes import Scheme
+from fsi_dolfinx.coupling.system import Fields, StepSystem
+from fsi_dolfinx.runtime.stopwatch import Stopwatch
+
+
+@dataclass(frozen=True)
+class Energies:
+    """In joules, the same on every rank.
+
+    In the ``energy`` schemes, kinetic + strain + dissipated + fluid = work.
+
+    Attributes:
+        kinetic: Of the solid.
+        strain: Of the solid.
+        dissipated: By the solid's damping, so far.
+        fluid: Given to the scattered field, so far.
+        work: Done by the loads, the supports and the incident waves on the solid and that field,
+            so far.
+    """
+
+    kinetic: float
+    strain: float
+    dissipated: float
+    fluid: float
+    work: float
+
+
+class OnSurface(NamedTuple):
+    """The fluid's unknowns after a step, at every node."""
+
+    phi: np.ndarray
+    pressure: np.ndarray  # a row for each mode, as have the next two
+    lam: np.ndarray
+    mean_lam: np.ndarray  # the moments of λ, which are not the unknowns in the `paper` scheme
+    near_field: np.ndarray  # the part of G that is a time integral of the incident pressure
+    missed: np.ndarray  # ε, summed over the steps
 
 
 class Level(NamedTuple):
-    """The solution at the end of a step."""
+    """The solution after a step."""
 
-    u: np.ndarray  # this rank's displacements, ghosts included
-    w: np.ndarray  # and its velocities
-    phi: np.ndarray  # at every point of the wetted surface, as are the next three
-    lam: np.ndarray
-    mean_lam: np.ndarray  # over the step
-    near_field: np.ndarray  # the part of G that is a time integral of the incident pressure
-    energies: np.ndarray  # kinetic, strain, dissipated, fluid, work
+    body: Kinematics
+    surface: OnSurface
+    energies: Energies  # in scaled units
 
 
+@dataclass(frozen=True)
 class Stepper:
-    """Advances one solution, whose past it keeps in `history`. Collective."""
+    """The parts of one march, joined at the port. Collective."""
 
-    def __init__(self, assembled: Assembled, sources: Sequence[Source]) -> None:
-        self._assembled = assembled
-        self._excitation = Excitation(assembled, sources)
-        self._change = dolfinx.la.vector(assembled.space.dofmap.index_map, 3)
-        self.history = tdbem.History(assembled.operators)
-        solid, surface = np.zeros_like(self._change.array), np.zeros(len(assembled.wetted.order))
-        self.start_from(Level(solid, solid, surface, surface, surface, surface, np.zeros(5)))
+    scheme: Scheme
+    mass: csr_array  # I
+    system: StepSystem
+    excitation: Excitation
+    past: Past
+    motion: Motion
+    stopwatch: Stopwatch
 
-    def start_from(self, level: Level) -> None:
-        """Make `level` the newest one."""
-        self.level = level
-        self._momentum = self._assembled.mass @ level.w
-        self._elastic = self._assembled.stiffness @ level.u
+    def rest(self) -> Level:
+        """The level before the first step."""
+        nodal = np.zeros(self.mass.shape[0])
+        modal = np.zeros((self.scheme.modes, len(nodal)))
+        surface = OnSurface(nodal, modal, modal, modal, nodal, nodal)
+        return Level(self.motion.kinematics, surface, Energies(0.0, 0.0, 0.0, 0.0, 0.0))
 
-    def advance(self, step: int) -> Level:
-        """Solve for the level of this step."""
-        a, old = self._assembled, self.level
-        theta, mu, owned = a.scheme.theta, a.scheme.mu, a.wetted.owned
-        force, *on_surface = self._excitation.means(step)
-        g, growth = a.wetted.gathered(np.column_stack(on_surface)).T
-        g = g + old.near_field + growth / 2
-        with a.timing("history"):
-            past_value, past_flux = self.history.sums()
-
-        right = (
-            a.free * (force + self._momentum / theta - self._elastic + old.phi[owned] @ a.coupling),
-            (past_flux - g - (1 - mu) / 2 * (a.surface_mass @ old.lam))[owned],
-            -past_value[owned],
+    def advance(self, step: int, level: Level) -> Level:
+        """The level after `step`, from the one before it."""
+        scheme, old = self.scheme, level.surface
+        e, mu, alpha = scheme.constant, scheme.flux_weight, scheme.damping
+        data = self.excitation.moments(step)
+        g = data.flux + e * old.near_field + scheme.integral @ data.growth
+        with self.stopwatch.timing("history"):
+            past_value, past_flux = self.past.sums()
+        body_rows, imposed = self.motion.right_side(step, data.traction, old.phi)
+        right = Fields(
+            velocity=body_rows,
+            potential=past_flux - g - imposed - (1 - mu) / 2 * old.lam @ self.mass,
+            flux=-past_value - alpha * e * (self.mass @ old.missed),
+            missed=-alpha * (g + imposed),
         )
-        with a.timing("solve"):
-            du, *on_surface = a.solver.solve(right, step)
-        phi, lam, swept = a.wetted.gathered(np.column_stack([*on_surface, a.coupling @ du])).T
-        self.history.push(phi, lam)
+        with self.stopwatch.timing("solve"):
+            new = self.system.solve(right, step)
+        self.past.push(new.potential, new.flux)
 
-        self._change.array[: len(du)] = du
-        self._change.scatter_forward()
-        u, w = old.u + self._change.array, (self._change.array - (1 - theta) * old.w) / theta
-        self._momentum, self._elastic = a.mass @ w, a.stiffness @ u
-        parts = (
-            w[: len(du)] @ self._momentum / 2,
-            u[: len(du)] @ self._elastic / 2,
-            0.0 if a.damping is None else du @ (a.damping @ du),
-            du @ force,
+        pressure = new.potential - e * old.phi
+        felt = pressure + alpha * new.missed
+        swept = self.motion.swept(new.velocity) + imposed
+        balance = self.motion.advance(new.velocity, felt)
+        surface = OnSurface(
+            phi=new.potential[0],
+            pressure=pressure,
+            lam=new.flux,
+            mean_lam=mu * new.flux + (1 - mu) * old.lam,
+            near_field=old.near_field + data.growth[0],
+            missed=old.missed + new.missed[0],
         )
-        kinetic, strain, dissipated, work = a.comm.allreduce(np.array(parts))
-        gains = dissipated, (phi - old.phi) @ (swept + g), work + (phi - old.phi) @ g
-        energies = np.array([kinetic, strain, *(old.energies[2:] + gains)])
-        mean_lam = mu * lam + (1 - mu) * old.lam
-        self.level = Level(u, w, phi, lam, mean_lam, old.near_field + growth, energies)
-        return self.level
+        energies = Energies(
+            kinetic=balance.kinetic,
+            strain=balance.strain,
+            dissipated=level.energies.dissipated + balance.dissipated,
+            fluid=level.energies.fluid + float(np.vdot(felt, swept + g)),
+            work=level.energies.work + balance.work + float(np.vdot(felt, g)),
+        )
+        return Level(self.motion.kinematics, surface, energies)

@@ -1,1 +1,1 @@
-"""Meshes and signals in; tables, fields, checkpoints and plots out."""
+"""Signals, tables, fields, checkpoints and plots."""

@@ -10,7 +10,7 @@ import numpy as np
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.io.files import replacing
 
-FORMAT_VERSION = 1  # docs/output.md describes it; a new one needs a migration in `load`
+FORMAT_VERSION = 2  # docs/output.md describes it; a new one needs a migration in `load`
 
 
 def save(path: Path, content: Mapping[str, Any]) -> None:
@@ -51,4 +51,20 @@ def load(path: Path) -> dict[str, Any]:
             f"{path} has format {version}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade fsi-dolfinx."
         )
+    return _from_format_1(content) if version == 1 and "march" in content else content
+
+
+def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 had one mode, and kept the solid's unknowns in each level."""
+    march = content["march"]
+    present, after = march["present"], march["after"]
+    # Its schemes read neither the moments of u, nor the pressure of the older level.
+    values = np.array([[level["u"], level["w"], level["u"]] for level in (present, after)])
+    march["body"] = {"coordinates": march["coordinates"], "values": values.transpose(2, 3, 0, 1)}
+    march["past"] = {"signals": march["history"]}
+    for level in (present, after):
+        level["pressure"] = (level["phi"] - present["phi"])[None]
+        level["lam"] = level["lam"][None]
+        level["mean_lam"] = level["mean_lam"][None]
+        level["missed"] = np.zeros_like(level["phi"])
     return content

@@ -79,7 +79,8 @@ def _over_time(table: dict[str, np.ndarray], panels: dict[str, list[str]]) -> Fi
 
 def _spectrum(table: dict[str, np.ndarray]) -> Figure:
     figure = Figure(figsize=(8, 4))
-    panel, order = figure.subplots(), np.argsort(table["frequency"])
+    panel = figure.subplots()
+    order = np.argsort(table["frequency"])
     panel.plot(table["frequency"][order], table["target_strength"][order], ".-")
     panel.set(xlabel="frequency", ylabel="target strength (dB re 1 m²)")
     panel.xaxis.set_major_formatter(EngFormatter("Hz"))
@@ -87,9 +88,11 @@ def _spectrum(table: dict[str, np.ndarray]) -> Figure:
 
 
 def _surface(mesh: Any) -> Figure:
-    figure, triangles = Figure(figsize=(10, 5.2)), mesh.cells[0].data
+    figure = Figure(figsize=(10, 5.2))
+    triangles = mesh.cells[0].data
     peaks = mesh.point_data["peak_pressure"][triangles].mean(axis=1)
-    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    low = mesh.points.min(axis=0)
+    high = mesh.points.max(axis=0)
     for k, (elevation, azimuth) in enumerate([(25, -60), (-25, 120)], start=1):
         panel = figure.add_subplot(1, 2, k, projection="3d", elev=elevation, azim=azimuth)
         panel.set_proj_type("ortho")

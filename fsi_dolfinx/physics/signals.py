@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from typing_extensions import override
 
 from fsi_dolfinx.errors import InputError, check_number
 
@@ -22,6 +23,8 @@ _BAND_EDGE = 0.1  # the band ends where the spectrum falls to this part of its p
 @dataclass(frozen=True, kw_only=True)
 class Signal(ABC):
     """A shape in time, scaled by `amplitude` and moved later by `delay`. Call it with times in s.
+
+    For a signal of your own, derive a class that has `shape` and `span`.
 
     Args:
         amplitude: In Pa for a wave; a plain factor for a load.
@@ -41,33 +44,41 @@ class Signal(ABC):
         """The values at the times `t`."""
         if self.delay is None:
             raise InputError("This signal has no delay, so it has no place in time. Give it one.")
-        return self.amplitude * self._shape(np.asarray(t, dtype=float) - self.delay)
+        return self.amplitude * self.shape(np.asarray(t, dtype=float) - self.delay)
 
     @abstractmethod
-    def _shape(self, t: np.ndarray) -> np.ndarray:
-        """The signal with amplitude 1 and no delay."""
+    def shape(self, t: np.ndarray) -> np.ndarray:
+        """The values at an array of times in s, with an amplitude of 1 and no delay."""
 
     @abstractmethod
-    def _span(self) -> tuple[float, float]:
-        """The times between which the shape changes."""
+    def span(self) -> tuple[float, float]:
+        """The times between which the shape changes. It must be zero before the first."""
 
     def _onset(self, level: float) -> float:
-        """The last time, with no delay, before the shape first exceeds `level` times its peak."""
-        start, end = self._span()
+        start, end = self.span()
         times = np.linspace(start, end, _SAMPLES)
-        return float(times[max(first_above(self._shape(times), level) - 1, 0)])
+        return float(times[max(first_above(self.shape(times), level) - 1, 0)])
 
     def _highest_frequency(self) -> float:
-        """The upper edge of the band, in Hz."""
-        times, spacing = np.linspace(*self._span(), self._samples(), retstep=True)
+        times, spacing = np.linspace(*self.span(), self._samples(), retstep=True)
         padded = max(8 * _SAMPLES, 2 * len(times))
-        spectrum = np.abs(np.fft.rfft(self._shape(times), padded))
+        spectrum = np.abs(np.fft.rfft(self.shape(times), padded))
         edge = len(spectrum) - 1 - first_above(spectrum[::-1], _BAND_EDGE)
         return float(edge / (padded * spacing)) if spectrum.any() else 0.0
 
     def _samples(self) -> int:
         """How many even samples across the span resolve the shape."""
         return _SAMPLES
+
+
+def onset(signal: Signal, level: float) -> float:
+    """The last time, with no delay, before a signal first exceeds `level` times its peak."""
+    return signal._onset(level)
+
+
+def highest_frequency(signal: Signal) -> float:
+    """The upper edge of a signal's band, in Hz."""
+    return signal._highest_frequency()
 
 
 def first_above(values: np.ndarray, level: float) -> int:
@@ -88,11 +99,13 @@ class _Bell(Signal):
         super().__post_init__()
         check_number("width", self.width, "s", low=0)
 
-    def _shape(self, t: np.ndarray) -> np.ndarray:
+    @override
+    def shape(self, t: np.ndarray) -> np.ndarray:
         # The cap keeps subnormal numbers, which are slow, out of the march.
         return np.exp(-np.minimum((t / self.width) ** 2, 200.0)) - math.exp(-200.0)
 
-    def _span(self) -> tuple[float, float]:
+    @override
+    def span(self) -> tuple[float, float]:
         return -6 * self.width, 6 * self.width
 
 
@@ -105,8 +118,9 @@ class Gaussian(_Bell):
 class Ricker(_Bell):
     """amplitude · (1 − 2s²) exp(−s²), with s = (t − delay) / width."""
 
-    def _shape(self, t: np.ndarray) -> np.ndarray:
-        return (1 - 2 * (t / self.width) ** 2) * super()._shape(t)
+    @override
+    def shape(self, t: np.ndarray) -> np.ndarray:
+        return (1 - 2 * (t / self.width) ** 2) * super().shape(t)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,12 +135,14 @@ class ToneBurst(Signal):
         check_number("frequency", self.frequency, "Hz", low=0)
         check_number("cycles", self.cycles, "", low=0)
 
-    def _shape(self, t: np.ndarray) -> np.ndarray:
+    @override
+    def shape(self, t: np.ndarray) -> np.ndarray:
         duration = self.cycles / self.frequency
         window = _ramp(np.minimum(t, duration - t), duration / 2)
         return window * np.sin(2 * np.pi * self.frequency * t)
 
-    def _span(self) -> tuple[float, float]:
+    @override
+    def span(self) -> tuple[float, float]:
         return 0.0, self.cycles / self.frequency
 
 
@@ -147,12 +163,14 @@ class Chirp(Signal):
         check_number("end_frequency", self.end_frequency, "Hz", least=0)
         check_number("duration", self.duration, "s", low=0)
 
-    def _shape(self, t: np.ndarray) -> np.ndarray:
+    @override
+    def shape(self, t: np.ndarray) -> np.ndarray:
         rate = (self.end_frequency - self.start_frequency) / self.duration
         window = _ramp(np.minimum(t, self.duration - t), self.duration / 10)
         return window * np.sin(2 * np.pi * t * (self.start_frequency + rate * t / 2))
 
-    def _span(self) -> tuple[float, float]:
+    @override
+    def span(self) -> tuple[float, float]:
         return 0.0, self.duration
 
 
@@ -166,10 +184,12 @@ class Step(Signal):
         super().__post_init__()
         check_number("rise_time", self.rise_time, "s", least=0)
 
-    def _shape(self, t: np.ndarray) -> np.ndarray:
+    @override
+    def shape(self, t: np.ndarray) -> np.ndarray:
         return _ramp(t, self.rise_time)
 
-    def _span(self) -> tuple[float, float]:
+    @override
+    def span(self) -> tuple[float, float]:
         return 0.0, self.rise_time
 
     def _highest_frequency(self) -> float:
@@ -186,10 +206,12 @@ class Exponential(Signal):
         super().__post_init__()
         check_number("decay", self.decay, "s", low=0)
 
-    def _shape(self, t: np.ndarray) -> np.ndarray:
+    @override
+    def shape(self, t: np.ndarray) -> np.ndarray:
         return (t > 0) * np.exp(-np.clip(t / self.decay, 0, 200.0))
 
-    def _span(self) -> tuple[float, float]:
+    @override
+    def span(self) -> tuple[float, float]:
         return 0.0, 20 * self.decay
 
 
@@ -210,10 +232,12 @@ class Measured(Signal):
         object.__setattr__(self, "times", times)
         object.__setattr__(self, "values", values)
 
-    def _shape(self, t: np.ndarray) -> np.ndarray:
+    @override
+    def shape(self, t: np.ndarray) -> np.ndarray:
         return np.interp(t, self.times, self.values, left=0.0, right=0.0)
 
-    def _span(self) -> tuple[float, float]:
+    @override
+    def span(self) -> tuple[float, float]:
         return float(self.times[0]), float(self.times[-1])
 
     def _onset(self, level: float) -> float:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from typing_extensions import override
 
 from fsi_dolfinx.errors import InputError, check_direction, check_vector
 from fsi_dolfinx.physics.materials import Fluid
@@ -15,28 +16,49 @@ Point = tuple[float, float, float]
 
 
 class Rays(NamedTuple):
-    """A wave at some points: p = spreading · signal(t − distance / c).
+    """A wave at n points, where its pressure is amplitude · signal(t − distance / c).
 
-    Its particle velocity is direction · (p / c + curvature · ∫ p dt) / density.
+    Attributes:
+        distance: (n,), in m.
+        amplitude: (n,).
+        direction: (n, 3), the gradient of `distance`.
+        gradient: (n, 3), that of `amplitude`, in 1/m.
     """
 
     distance: np.ndarray
-    spreading: np.ndarray
+    amplitude: np.ndarray
     direction: np.ndarray
-    curvature: np.ndarray
+    gradient: np.ndarray
 
 
 class Wave(ABC):
-    """An incident wave with one signal."""
+    """An incident wave. For one of your own, derive a class that has a `signal` and `rays`.
+
+    It must solve the wave equation near the bodies. Its particle velocity follows from its
+    pressure.
+    """
 
     signal: TimeFunction
 
     @abstractmethod
-    def _rays(self, points: np.ndarray) -> Rays:
-        """The wave's geometry at `points`, (n, 3)."""
+    def rays(self, points: np.ndarray) -> Rays:
+        """The wave's geometry at `points`, of shape (n, 3)."""
 
-    def _pressure(self, rays: Rays, t: float, fluid: Fluid) -> np.ndarray:
-        return rays.spreading * sample(self.signal, t - rays.distance / fluid.sound_speed)
+
+def rays_of(wave: Wave, points: np.ndarray) -> Rays:
+    """A wave's rays, checked, since the wave may be a user's."""
+    name = type(wave).__name__
+    _check_callable(f"The signal of {name}", getattr(wave, "signal", None), "Gaussian(width=1e-4)")
+    rays = wave.rays(points)
+    shapes = [points.shape[:1]] * 2 + [points.shape] * 2
+    if not isinstance(rays, Rays) or list(map(np.shape, rays)) != shapes:
+        raise InputError(f"{name}.rays must return Rays whose arrays have the shapes {shapes}.")
+    return Rays(*(np.asarray(part, dtype=float) for part in rays))
+
+
+def pressure_along(wave: Wave, distance: np.ndarray, t: float, fluid: Fluid) -> np.ndarray:
+    """The wave's signal at the time t, after it has come so far."""
+    return sample(wave.signal, t - distance / fluid.sound_speed)
 
 
 def _check_callable(name: str, value: object, example: str) -> None:
@@ -63,10 +85,11 @@ class PlaneWave(Wave):
         object.__setattr__(self, "direction", check_direction("direction", self.direction))
         object.__setattr__(self, "origin", check_vector("origin", self.origin))
 
-    def _rays(self, points: np.ndarray) -> Rays:
+    @override
+    def rays(self, points: np.ndarray) -> Rays:
         distance = (points - self.origin) @ self.direction
         direction = np.broadcast_to(self.direction, points.shape)
-        return Rays(distance, np.ones(len(points)), direction, np.zeros(len(points)))
+        return Rays(distance, np.ones(len(points)), direction, np.zeros(points.shape))
 
 
 @dataclass(frozen=True)
@@ -85,11 +108,13 @@ class PointSource(Wave):
         _check_callable("signal", self.signal, "Gaussian(width=1e-4)")
         object.__setattr__(self, "position", check_vector("position", self.position))
 
-    def _rays(self, points: np.ndarray) -> Rays:
+    @override
+    def rays(self, points: np.ndarray) -> Rays:
         offsets = points - self.position
         distance = np.linalg.norm(offsets, axis=1)
         inverse = 1 / np.where(distance > 0, distance, np.nan)
-        return Rays(distance, inverse, offsets * inverse[:, None], inverse)
+        direction = offsets * inverse[:, None]
+        return Rays(distance, inverse, direction, -direction * inverse[:, None] ** 2)
 
 
 @dataclass(frozen=True)
@@ -114,7 +139,11 @@ class BoundaryData:
 
 @dataclass(frozen=True)
 class Load:
-    """A force on the structure: a fixed distribution times a signal.
+    """A force on the structure: a distribution times a signal.
+
+    The form's Constants and Functions may change during a march. The march runs a step ahead, so
+    what they hold when you leave the state at t acts from t + dt to t + 2 dt: give them the
+    value for t + 1.5 dt.
 
     Args:
         form: A linear UFL form in a test function of the problem's `space`, in N.
@@ -128,12 +157,32 @@ class Load:
         _check_callable("signal", self.signal, "Gaussian(width=1e-4)")
 
 
-Source = Wave | BoundaryData | Load
+@dataclass(frozen=True)
+class SupportMotion:
+    """A displacement of the supports: a fixed shape times a signal.
+
+    Args:
+        bc: A Dirichlet condition whose value is the shape, in m, on dofs that the problem's
+            `bcs` hold.
+        signal: The factor at each time. It should be smooth: a jump takes infinite force.
+    """
+
+    bc: Any
+    signal: TimeFunction
+
+    def __post_init__(self) -> None:
+        _check_callable("signal", self.signal, "Gaussian(width=1e-4)")
+
+
+Source = Wave | BoundaryData | Load | SupportMotion
 
 
 def incident_pressure(
     sources: Sequence[Source], points: np.ndarray, t: float, fluid: Fluid
 ) -> np.ndarray:
     """The pressure of the waves among `sources`, at `points` (n, 3), with no body there."""
-    waves = [s for s in sources if isinstance(s, Wave) and len(points)]
-    return sum((w._pressure(w._rays(points), t, fluid) for w in waves), np.zeros(len(points)))
+    total = np.zeros(len(points))
+    for wave in (source for source in sources if isinstance(source, Wave) and len(points)):
+        rays = rays_of(wave, points)
+        total += rays.amplitude * pressure_along(wave, rays.distance, t, fluid)
+    return total

@@ -1,22 +1,25 @@
 """Delays: the body must be at rest until t = 0, because the march starts from rest."""
 
-import dataclasses
+import copy
 import decimal
 import logging
 import math
 import warnings
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from fsi_dolfinx.errors import AccuracyWarning, InputError
-from fsi_dolfinx.physics.signals import Measured, Signal, TimeFunction, first_above, sample
-from fsi_dolfinx.physics.sources import BoundaryData, Source, Wave
+from fsi_dolfinx.physics.signals import Measured, Signal, TimeFunction, first_above, onset, sample
+from fsi_dolfinx.physics.sources import BoundaryData, Source, Wave, rays_of
 
 _TOLERATED = 1e-3  # of its peak, a signal may have reached the body by t = 0
 _CHOSEN = 1e-6  # and this little with a delay that we choose
 _NOISE = 2e-2  # the same as _TOLERATED for a measured signal, whose lead-in is never silent
 _SAMPLES = 20_001  # of a plain callable, whose span is not known
+
+T = TypeVar("T")
 
 logger = logging.getLogger(__name__)
 
@@ -35,7 +38,7 @@ def timed(
     """
     driven = {k: s for k, s in enumerate(sources) if not isinstance(s, BoundaryData)}
     travel = {
-        k: float(s._rays(points).distance.min()) / sound_speed if isinstance(s, Wave) else 0.0
+        k: float(rays_of(s, points).distance.min()) / sound_speed if isinstance(s, Wave) else 0.0
         for k, s in driven.items()
     }
     undecided = {
@@ -44,23 +47,29 @@ def timed(
         if isinstance(s.signal, Signal) and s.signal.delay is None
     }
     if undecided:
-        needs = (margin - travel[k] - signal._onset(_CHOSEN) for k, signal in undecided.items())
+        needs = (margin - travel[k] - onset(signal, _CHOSEN) for k, signal in undecided.items())
         delay = _rounded_up(max(needs))
         logger.info("No delay was given, so the delay is %r s.", delay)
         for k, signal in undecided.items():
-            signal = dataclasses.replace(signal, delay=delay)
-            driven[k] = dataclasses.replace(driven[k], signal=signal)  # type: ignore[type-var]
+            driven[k] = _changed(driven[k], "signal", _changed(signal, "delay", delay))
     for k, source in driven.items():
         name = f"{type(source).__name__} (source {k + 1})"
         _check_arrival(name, source.signal, travel[k], until)
     return tuple(driven.get(k, source) for k, source in enumerate(sources))
 
 
+def _changed(value: T, name: str, new: object) -> T:
+    """A copy with one attribute changed. A user's wave or signal need not be a dataclass."""
+    changed = copy.copy(value)
+    object.__setattr__(changed, name, new)
+    return changed
+
+
 def _check_arrival(name: str, signal: TimeFunction, travel: float, until: float) -> None:
     if isinstance(signal, Signal):
         level = _NOISE if isinstance(signal, Measured) else _TOLERATED
-        arrival = (signal.delay or 0.0) + signal._onset(level) + travel
-        enough = _rounded_up(-travel - signal._onset(_CHOSEN))
+        arrival = (signal.delay or 0.0) + onset(signal, level) + travel
+        enough = _rounded_up(-travel - onset(signal, _CHOSEN))
         cure = f"Set its delay to {enough!r} s or more, or leave the delay out."
     else:
         times = np.linspace(-until, until, _SAMPLES)

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fsi_dolfinx.coupling.problem import ScatteringProblem
-from fsi_dolfinx.coupling.state import State
+from fsi_dolfinx.coupling.model import Model
+from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.errors import AccuracyWarning, InputError, check_number
 from fsi_dolfinx.physics.signals import sample
-from fsi_dolfinx.physics.sources import PlaneWave, PointSource, Source, Wave
-from fsi_dolfinx.post.fluid_pressure import far_pressure
+from fsi_dolfinx.physics.sources import Source, Wave, rays_of
+from fsi_dolfinx.post.fluid_pressure import RadiatedPressure
 from fsi_dolfinx.post.resolution import warn_if_coarse
+from fsi_dolfinx.problem import ScatteringProblem, model_of
+from fsi_dolfinx.tdbem.radiation import directions_from
 
 _SILENT = 0.01  # the pulse has no energy where its spectrum is below this part of its peak
 _RINGING = 0.01  # the echo's last tenth may reach this part of its peak
@@ -27,7 +29,7 @@ class Echo:
 
     def __init__(
         self,
-        problem: ScatteringProblem,
+        model: Model,
         sources: Sequence[Source],
         frequencies: ArrayLike,
         directions: ArrayLike | None,
@@ -39,26 +41,28 @@ class Echo:
             raise InputError("frequencies must be a list of one or more, in Hz.")
         for frequency in self.frequencies.tolist():
             name = "With this time step, each of frequencies"
-            check_number(name, frequency, "Hz", low=0, high=0.5 / problem.dt)
-        points = problem.surface.points
+            check_number(name, frequency, "Hz", low=0, high=0.5 / model.units.dt)
+        points = model.port.positions
         centre = (points.min(axis=0) + points.max(axis=0)) / 2
-        self._problem, self._wave = problem, sources[0]
-        self._rays = self._wave._rays(centre[None])
+        self._units = model.units
+        self._wave = sources[0]
+        self._rays = rays_of(self._wave, centre[None])
         if directions is None:
             directions = -self._rays.direction[0]
-        self._far = far_pressure(problem, directions, centre)
+        self._far = RadiatedPressure(model, directions_from(centre, directions))
         self._samples: list[np.ndarray] = []
-        warn_if_coarse(problem, self.frequencies.max(), "The target strength")
+        warn_if_coarse(model, self.frequencies.max(), "The target strength")
 
-    def read(self, state: State) -> None:
-        """Take each state in turn."""
-        self._samples.append(self._far(state))
+    def read(self, reading: Reading) -> None:
+        """Take each reading in turn."""
+        self._samples.append(self._far(reading)[0])
 
     def incident(self, steps: int) -> np.ndarray:
         """The size of the incident spectrum at the bodies, over a march of so many steps."""
-        spacing, c = self._problem.dt / _OVERSAMPLING, self._problem.fluid.sound_speed
+        spacing = self._units.dt / _OVERSAMPLING
+        c = self._units.fluid.sound_speed
         times = np.arange(-self._far.lead * _OVERSAMPLING, steps * _OVERSAMPLING) * spacing
-        pressure = self._rays.spreading * sample(self._wave.signal, times - self._rays.distance / c)
+        pressure = self._rays.amplitude * sample(self._wave.signal, times - self._rays.distance / c)
         spectrum = _spectrum(pressure[:, None], spacing, self.frequencies)[:, 0]
         peak = spacing * np.abs(np.fft.rfft(pressure, 2 * len(pressure))).max()
         silent = self.frequencies[spectrum <= _SILENT * peak]
@@ -75,10 +79,11 @@ class Echo:
         """In dB re 1 m², (frequencies, directions)."""
         echo = np.array(self._samples)
         last = max(len(echo) // 10, 1)
-        tail, peak = np.abs(echo[-last:]).max(), np.abs(echo).max()
+        tail = np.abs(echo[-last:]).max()
+        peak = np.abs(echo).max()
         with np.errstate(divide="ignore", invalid="ignore"):
             whole, shorter = (
-                20 * np.log10(_spectrum(_faded(part), self._problem.dt, self.frequencies))
+                20 * np.log10(_spectrum(_faded(part), self._units.dt, self.frequencies))
                 for part in (echo, echo[:-last])
             )
             unsettled = self.frequencies[(np.abs(whole - shorter) > _UNSETTLED).any(axis=1)]
@@ -111,7 +116,8 @@ class Echo:
 
 
 def _some(frequencies: np.ndarray) -> str:
-    low, high = frequencies.min(), frequencies.max()
+    low = frequencies.min()
+    high = frequencies.max()
     if low == high:
         return f"{low:g} Hz"
     return f"{len(frequencies)} of the frequencies, between {low:g} and {high:g} Hz"
@@ -142,7 +148,7 @@ def _spectrum(signals: np.ndarray, spacing: float, frequencies: np.ndarray) -> n
 
 def target_strength(
     problem: ScatteringProblem,
-    wave: PlaneWave | PointSource,
+    wave: Wave,
     frequencies: ArrayLike,
     *,
     until: float,
@@ -162,10 +168,12 @@ def target_strength(
     Returns:
         (frequencies,), or (frequencies, directions) for several directions.
     """
-    steps, sources = problem._steps(until), problem._timed(wave, until)
-    echo = Echo(problem, sources, frequencies, direction)
+    model = model_of(problem)
+    steps = model.steps(until)
+    sources = model.timed(wave, until)
+    echo = Echo(model, sources, frequencies, direction)
     incident = echo.incident(steps)
-    for state in problem._start(sources).states(steps):
-        echo.read(state)
+    for reading in model.start(sources).readings(steps):
+        echo.read(reading)
     strength = echo.strength(incident)
     return strength if direction is not None and np.ndim(direction) == 2 else strength[:, 0]

@@ -6,46 +6,54 @@ import dolfinx
 import numpy as np
 from scipy.sparse import csr_array
 
-from fsi_dolfinx import tdbem
-from fsi_dolfinx.coupling.problem import ScatteringProblem
-from fsi_dolfinx.coupling.state import State
+from fsi_dolfinx.bodies.elastic import ElasticBody
+from fsi_dolfinx.bodies.watch import Watch
+from fsi_dolfinx.coupling.model import Model
+from fsi_dolfinx.coupling.reading import Reading
+from fsi_dolfinx.coupling.state import State, reading_of
 from fsi_dolfinx.errors import InputError, check_type
-from fsi_dolfinx.parallel import together
 from fsi_dolfinx.physics.sources import incident_pressure
+from fsi_dolfinx.problem import ScatteringProblem, model_of
+from fsi_dolfinx.runtime.parallel import together
+from fsi_dolfinx.tdbem.radiation import Radiation, Targets, points_off
 
 SNAP = 0.1  # a point within this many element sizes of a surface reads the nearest point on it
+PRESENT = (0.0,)  # a reading's own time alone
 
 
 class RadiatedPressure:
-    """p = ρ v̇ at a state's time, from the means of v over the steps before and after it."""
+    """p = ρ v̇ off the surface, at some `times` before each reading, in steps. Collective.
 
-    def __init__(
-        self, problem: ScatteringProblem, potential: tdbem.LayerPotentials | tdbem.FarField
-    ) -> None:
-        self._potential, self._factor = potential, problem.fluid.density / problem.dt
-        self._mean: Any = 0.0
-        self.lead = potential._lead
+    Attributes:
+        lead: Each result belongs to this many steps before its reading.
+    """
 
-    def __call__(self, state: State) -> np.ndarray:
-        """The pressure `lead` steps before `state`. Give it each state in turn. Collective."""
-        before, self._mean = self._mean, self._potential.push(*state._next)
-        return self._factor * (self._mean - before)
+    def __init__(self, model: Model, targets: Targets, times: tuple[float, ...] = PRESENT) -> None:
+        units, readout = model.units, model.scheme.readout
+        self._radiation = Radiation(
+            model.port.surface, targets, units.length, model.comm, readout.taps, times
+        )
+        self._factor = units.fluid.density / units.dt
+        self._potentials = readout.potentials
+        self._mean: Any = 0.0  # of v over the last step, if that is what radiates
+        self.lead = self._radiation.lead
+
+    def __call__(self, reading: Reading) -> np.ndarray:
+        """(times, targets). Give it each reading in turn."""
+        radiated = self._radiation.push(*reading.radiating)
+        pressure = self._factor * (radiated - self._mean)
+        if self._potentials:
+            self._mean = radiated
+        return pressure
 
     def snapshot(self) -> dict[str, Any]:
         """All that `restore` needs."""
-        return {"mean": self._mean, "potential": self._potential._snapshot()}
+        return {"mean": self._mean, "potential": self._radiation.snapshot()}
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Go on from a snapshot."""
         self._mean = saved["mean"]
-        self._potential._restore(saved["potential"])
-
-
-def far_pressure(problem: ScatteringProblem, directions: Any, origin: Any) -> RadiatedPressure:
-    """The far field in these directions, in Pa·m, measured from `origin`. Collective."""
-    step = problem.fluid.sound_speed * problem.dt
-    far = tdbem.FarField(problem.surface, directions, step, origin=origin, comm=problem._comm)
-    return RadiatedPressure(problem, far)
+        self._radiation.restore(saved["potential"])
 
 
 class PointPressure:
@@ -53,33 +61,42 @@ class PointPressure:
 
     Attributes:
         points: The points, those close to the surface moved onto it.
-        gaps: How far each was from the surface, in m.
+        gaps: How far each was from the wetted surface, in m.
         dry: Which of them are in the solid or in an empty cavity. They read NaN.
         radiated: What serves the points off the surface, if there are any.
     """
 
-    def __init__(self, problem: ScatteringProblem, points: np.ndarray) -> None:
-        surface, comm = problem.surface, problem._comm
+    def __init__(
+        self, model: Model[ElasticBody], points: np.ndarray, times: tuple[float, ...] = PRESENT
+    ) -> None:
+        surface, walls = model.port.surface, model.body.walls
+        self._times = times
         triangles, weights, self.gaps = surface.nearest(points)
-        self._on = self.gaps <= SNAP * surface.sizes[triangles]
+        close = np.flatnonzero(self.gaps <= SNAP * surface.sizes[triangles])
+        self._on = np.zeros(len(points), dtype=bool)
+        self.points = np.array(points, dtype=float)
+        if len(close):
+            foot = walls.foot(self.points[close])
+            wet = model.body.wetted.wet[foot.triangles]  # a thin wall's dry side may be nearer
+            self._on[close[wet]] = True
+            self.points[close[wet]] = foot.points[wet]
         nodes = surface.triangles[triangles[self._on]]
         csr = weights[self._on].ravel(), nodes.ravel(), 3 * np.arange(len(nodes) + 1)
         self._trace = csr_array(csr, shape=(len(nodes), len(surface.points)))
-        self.points = np.array(points, dtype=float)
-        self.points[self._on] = self._trace @ surface.points
+        if model.scheme.recovers and len(nodes):
+            self._trace = model.port.recovery.at(triangles[self._on], weights[self._on])
         self.dry = ~self._on & surface.encloses(points)
-        self._off, self.radiated = ~self._on & ~self.dry, None
+        self._off = ~self._on & ~self.dry
+        self.radiated = None
         if self._off.any():
-            step = problem.fluid.sound_speed * problem.dt
-            potentials = tdbem.LayerPotentials(surface, self.points[self._off], step, comm=comm)
-            self.radiated = RadiatedPressure(problem, potentials)
+            self.radiated = RadiatedPressure(model, points_off(surface, points[self._off]), times)
 
-    def __call__(self, state: State) -> np.ndarray:
-        """The values at the time of `state`. Each state must be given in turn."""
-        values = np.full(len(self.points), np.nan)
-        values[self._on] = self._trace @ state._scattered
+    def __call__(self, reading: Reading) -> np.ndarray:
+        """(times, points). Give it each reading in turn."""
+        values = np.full((len(self._times), len(self.points)), np.nan)
+        values[:, self._on] = [self._trace @ reading.hat_pressure(t) for t in self._times]
         if self.radiated:
-            values[self._off] = self.radiated(state)
+            values[:, self._off] = self.radiated(reading)
         return values
 
 
@@ -104,17 +121,21 @@ class FluidPressure:
         space = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
         self.pressure = dolfinx.fem.Function(space, name="pressure")
         self.scattered_pressure = dolfinx.fem.Function(space, name="scattered_pressure")
-        self._problem, self._step, comm = problem, 0, problem._comm
+        self._model = model_of(problem)
+        self._step = 0
+        self._still = Watch(lambda: [mesh.geometry.x])
+        comm = self._model.comm
         parts = comm.allgather(
             space.tabulate_dof_coordinates()[: space.dofmap.index_map.size_local]
         )
         start = sum(map(len, parts[: comm.rank]))
         self._mine = slice(start, start + len(parts[comm.rank]))
-        self._sampler = PointPressure(problem, np.concatenate(parts))
+        self._sampler = PointPressure(self._model, np.concatenate(parts))
 
     def update(self, state: State) -> None:
         """Fill both Functions for the time of `state`. Give it every state of the march in turn."""
-        if state.pressure.function_space is not self._problem._wetted.space:
+        reading = reading_of(state)
+        if reading.port is not self._model.port:
             raise InputError("The state is of another problem. Make a FluidPressure for that one.")
         if state.step != self._step:
             raise InputError(
@@ -123,10 +144,13 @@ class FluidPressure:
                 "FluidPressure for each march."
             )
         self._step += 1
-        scattered, points = self._sampler(state)[self._mine], self._sampler.points[self._mine]
-        with together(self._problem._comm):
+        scattered = self._sampler(reading)[0, self._mine]
+        points = self._sampler.points[self._mine]
+        with together(self._model.comm):
+            if self._still.changed():
+                raise InputError("The mesh has moved. Make a new FluidPressure for each place.")
             total = scattered + incident_pressure(
-                state.sources, points, state.t, self._problem.fluid
+                state.sources, points, state.t, reading.units.fluid
             )
         for function, values in (self.scattered_pressure, scattered), (self.pressure, total):
             function.x.array[: len(values)] = values

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsi_dolfinx.coupling.problem import ScatteringProblem
+from fsi_dolfinx.bodies.elastic import ElasticBody
+from fsi_dolfinx.coupling.model import Model
 from fsi_dolfinx.errors import AccuracyWarning
 
 # With fewer than these, the echo of a ball is off by more than about a decibel.
 _FLUID_ELEMENTS = 6.0
-_SHEAR_ELEMENTS = {1: 12.0, 2: 3.0}  # by degree
-_STEPS = 10.0
+_SHEAR_ELEMENTS = {1: 12.0, 2: 3.0, 3: 1.5, 4: 1.0}  # by degree
+_STEPS = 10.0  # moments a period: a step has one for each mode
 _ABSURD = 0.05  # of what is needed
 
 
@@ -23,25 +24,26 @@ class Resolution(NamedTuple):
     steps: float  # a period
 
 
-def resolution(problem: ScatteringProblem, frequency: float) -> Resolution:
+def resolution(model: Model[ElasticBody], frequency: float) -> Resolution:
     """The sampling at `frequency` Hz. The larger triangles count for more, as they cover more."""
-    surface = problem.surface
+    surface = model.port.surface
     size = np.sqrt(np.average(surface.areas, weights=surface.areas) * 4 / np.sqrt(3))
-    crossing = problem._shear_crossing
+    crossing = model.body.shear_crossing
     return Resolution(
-        float(problem.fluid.sound_speed / frequency / size),
+        float(model.units.fluid.sound_speed / frequency / size),
         None if crossing is None else 1 / (frequency * crossing),
-        1 / (frequency * problem.dt),
+        1 / (frequency * model.units.dt),
     )
 
 
-def warn_if_coarse(problem: ScatteringProblem, frequency: float, subject: str) -> None:
+def warn_if_coarse(model: Model[ElasticBody], frequency: float, subject: str) -> None:
     """Warn of each way in which `frequency` is poorly sampled."""
-    found, degree = resolution(problem, frequency), problem.space.ufl_element().degree
+    found = resolution(model, frequency)
+    degree = model.body.space.ufl_element().degree
     for count, least, what, cure in (
         (found.fluid, _FLUID_ELEMENTS, "elements a wavelength in the fluid", "mesh"),
         (found.shear, _SHEAR_ELEMENTS[degree], "elements a shear wavelength", "mesh"),
-        (found.steps, _STEPS, "steps a period", "time step"),
+        (found.steps, _STEPS / model.scheme.modes, "steps a period", "time step"),
     ):
         if count is not None and count < least:
             advice = "refine it, or lower the band"

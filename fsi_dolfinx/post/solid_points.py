@@ -3,69 +3,111 @@
 import dolfinx
 import numpy as np
 
-from fsi_dolfinx import compat
-from fsi_dolfinx.coupling.problem import ScatteringProblem
+from fsi_dolfinx.bodies.elastic import ElasticBody
+from fsi_dolfinx.coupling.reading import Reading
+from fsi_dolfinx.coupling.readout import DISPLACEMENT
 from fsi_dolfinx.errors import InputError, place
 from fsi_dolfinx.post.fluid_pressure import SNAP
+from fsi_dolfinx.runtime import compat
+from fsi_dolfinx.runtime.jit import compiled_expression
 
 _ON_FACE = 1e-8  # a barycentric coordinate this far below zero still counts as in the cell
+_NEWTON_STEPS = 12  # towards a point's place in a curved cell
 
 
 class SolidPoint:
-    """A point of the solid, with the cells that hold it. Collective.
+    """A point of the solid, with this rank's cells that hold it. Collective.
 
     On a face, edge or node it reads the mean over those cells, so the partition does not matter.
+    Each reading is this rank's part of a sum over the ranks.
     """
 
-    def __init__(self, problem: ScatteringProblem, point: tuple[float, float, float]) -> None:
-        mesh, boundary = problem.space.mesh, problem._wetted.boundary
-        self._comm, self._point = mesh.comm, np.array(point)
-        (triangle,), (weights,), (gap,) = boundary.nearest(point)
-        if not boundary.encloses(point)[0] or gap < _ON_FACE * boundary.sizes[triangle]:
-            nearest = weights @ boundary.points[boundary.triangles[triangle]]
-            if gap > SNAP * boundary.sizes[triangle]:
-                raise InputError(
-                    f"The point {place(point)} is {gap:.3g} m outside the solid. Move it onto "
-                    f"the solid; the nearest point is {place(nearest)}."
-                )
-            self._point = nearest
-        self.cells = _cells_around(mesh.geometry.x[compat.cell_nodes(mesh)] - self._point)
-        self._count = self._comm.allreduce(len(self.cells))
+    def __init__(self, body: ElasticBody, point: tuple[float, float, float]) -> None:
+        mesh, x = body.space.mesh, np.array(point)
+        (triangle,), (nearest,), (gap,), (inside,) = body.walls.foot(x[None])
+        size = body.walls.flat.sizes[triangle]
+        if not inside and gap > SNAP * size:
+            raise InputError(
+                f"The point {place(point)} is {gap:.3g} m outside the solid. Move it onto "
+                f"the solid; the nearest point is {place(nearest)}."
+            )
+        for target in (x, nearest) if inside and gap > _ON_FACE * size else (nearest,):
+            self.cells, self._places = _cells_around(mesh, target, SNAP * size)
+            if count := mesh.comm.allreduce(len(self.cells)):
+                break
+        else:
+            raise InputError(f"No cell holds the point {place(point)}. Move it slightly.")
+        self._share = 1 / count
+        self._unknowns, self._weights = self._basis(body.space)
 
-    def read(self, function: dolfinx.fem.Function) -> np.ndarray:
-        """The function's value, on every rank."""
-        total = np.zeros(function.function_space.dofmap.bs)
+    def motion(self, reading: Reading, derivative: int, earlier: float) -> np.ndarray:
+        """The displacement, or a derivative."""
+        return self._weights @ reading.motion(derivative, earlier, self._unknowns).reshape(-1, 3)
+
+    def stress(self, stress: "Stress", reading: Reading, earlier: float) -> np.ndarray:
+        """The tensor, flat."""
+        function = stress.of(reading, self.cells, earlier)
+        unknowns, weights = self._basis(function.function_space)
+        return weights @ function.x.array[unknowns].reshape(-1, 9)
+
+    def _basis(self, space: dolfinx.fem.FunctionSpace) -> tuple[np.ndarray, np.ndarray]:
+        """The unknowns of the cells, and the weight of each node."""
+        weights = np.zeros(0)
         if len(self.cells):
-            values = function.eval(np.tile(self._point, (len(self.cells), 1)), self.cells)
-            total += values.reshape(len(self.cells), -1).sum(axis=0)
-        return self._comm.allreduce(total) / self._count
+            weights = compat.scalar_basis(space.ufl_element()).tabulate(0, self._places).ravel()
+        return _unknowns(space, self.cells), self._share * weights
 
 
-def _cells_around(corners: np.ndarray) -> np.ndarray:
-    """Which of the tetrahedra (n, 4, 3) hold the origin."""
-    low, high = corners.min(axis=1), corners.max(axis=1)
-    near = np.flatnonzero((np.maximum(low, -high) <= 1e-6 * (high - low)).all(axis=1))
-    edges = corners[near, 1:] - corners[near, :1]
-    weights = np.linalg.solve(edges.transpose(0, 2, 1), -corners[near, 0, :, None])[..., 0]
-    inside = np.minimum(weights.min(axis=1), 1 - weights.sum(axis=1)) > -_ON_FACE
-    return near[inside].astype(np.int32)
+def _unknowns(space: dolfinx.fem.FunctionSpace, cells: np.ndarray) -> np.ndarray:
+    size = space.dofmap.bs
+    return (size * space.dofmap.list[cells, :, None] + np.arange(size)).ravel()
+
+
+def _cells_around(
+    mesh: dolfinx.mesh.Mesh, point: np.ndarray, padding: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """This rank's cells that hold a point, and its reference coordinates in each.
+
+    DOLFINx's own test takes a curved cell for its nodes' hull, and its pull-back raises for a
+    point well outside one. So it finds the candidates, and Newton's method decides.
+    """
+    nodes = compat.cell_nodes(mesh)
+    if not len(nodes):
+        return np.zeros(0, dtype=np.int32), np.zeros((0, 3))
+    tree = dolfinx.geometry.bb_tree(mesh, 3, padding=padding)
+    cells = dolfinx.geometry.compute_collisions_points(tree, point[None]).array
+    cells = cells[cells < len(nodes)]
+    element = compat.scalar_basis(mesh.ufl_domain().ufl_coordinate_element())
+    x = mesh.geometry.x[nodes[cells]] - point
+    places = np.full((len(cells), 3), 0.25)
+    for _ in range(_NEWTON_STEPS if len(cells) else 0):
+        miss, *slopes = np.einsum("dck,ckx->dcx", element.tabulate(1, places)[..., 0], x)
+        change = (np.linalg.pinv(np.stack(slopes, axis=2)) @ miss[..., None])[..., 0]
+        places = np.clip(places - change, -0.5, 1.5)
+    inside = np.minimum(places.min(axis=1), 1 - places.sum(axis=1)) > -_ON_FACE
+    if len(cells):
+        inside &= np.abs(change).max(axis=1) < 1e-6
+    return cells[inside].astype(np.int32), places[inside]
 
 
 class Stress:
-    """The stress of a displacement, in Pa, as a discontinuous Function of this `degree`."""
+    """A solid's stress, in Pa, as a discontinuous Function of this `degree`. Collective."""
 
-    def __init__(self, problem: ScatteringProblem, degree: int) -> None:
-        if problem._forms.stress is None:
+    def __init__(self, body: ElasticBody, degree: int) -> None:
+        if body.forms.stress is None:
             raise InputError("These forms do not say what the stress is. Give Forms a `stress`.")
-        space = dolfinx.fem.functionspace(problem.space.mesh, ("DG", degree, (3, 3)))
-        self._displacement = dolfinx.fem.Function(problem.space)
+        mesh = body.space.mesh
+        space = dolfinx.fem.functionspace(mesh, ("DG", degree, (3, 3)))
+        self._displacement = dolfinx.fem.Function(body.space)
         self._stress = dolfinx.fem.Function(space, name="stress")
-        formula = problem._forms.stress(self._displacement)
-        self._expression = dolfinx.fem.Expression(formula, compat.interpolation_points(space))
+        formula = body.forms.stress(self._displacement)
+        points = compat.interpolation_points(space)
+        self._expression = compiled_expression(formula, points, mesh.comm)
 
-    def of(self, displacement: dolfinx.fem.Function, cells: np.ndarray) -> dolfinx.fem.Function:
+    def of(self, reading: Reading, cells: np.ndarray, earlier: float = 0.0) -> dolfinx.fem.Function:
         """The stress, up to date in these cells."""
-        self._displacement.x.array[:] = displacement.x.array
+        unknowns = _unknowns(self._displacement.function_space, cells)
+        self._displacement.x.array[unknowns] = reading.motion(DISPLACEMENT, earlier, unknowns)
         self._stress.interpolate(self._expression, cells)
         return self._stress
 

@@ -13,16 +13,17 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.spatial import KDTree
 
-from fsi_dolfinx.tdbem.assembly import DOUBLE, DOUBLE_BACK, HYPERSINGULAR
+from fsi_dolfinx.tdbem.kernels.entries import DOUBLE, DOUBLE_BACK, HYPERSINGULAR
 from fsi_dolfinx.tdbem.surface import Surface
 from fsi_dolfinx.tdbem.tiles import Tile
 
 
 def corrections(
     surface: Surface, step: float, tiles: Sequence[Tile], comm: MPI.Comm
-) -> dict[str, csr_array]:
-    """What to add to each operator at lag 0, with lengths in steps. Collective."""
-    size, enclosed = len(surface.points), np.flatnonzero(surface.depths > 0)
+) -> tuple[csr_array, csr_array]:
+    """What to add to K and to W at lag 0, with lengths in steps. Collective."""
+    size = len(surface.points)
+    enclosed = np.flatnonzero(surface.depths > 0)
     double = hypersingular = csr_array((size, size))
     if enclosed.size:
         constants = 1.0 * (surface.walls[:, None] == enclosed)
@@ -31,15 +32,12 @@ def corrections(
         halves = surface.mass_matrix().sum(axis=1) / step**2 / 2
         for constant, k, w in zip(constants.T, of_double.T, of_hypersingular.T, strict=True):
             # A wall's solid angle is 0, ±2π or ±4π. The error goes to the wall's nearest node.
-            missed, wall = np.round(k / halves) * halves - k, np.flatnonzero(constant)
+            missed = np.round(k / halves) * halves - k
+            wall = np.flatnonzero(constant)
             nearest = wall[KDTree(surface.points[wall]).query(surface.points)[1]]
             double = double + coo_array((missed, (np.arange(size), nearest)), shape=(size, size))
             hypersingular = hypersingular - coo_array((w[wall], (wall, wall)), shape=(size, size))
-    return {
-        "double_layer": double,
-        "adjoint_double_layer": double.T,
-        "hypersingular": hypersingular,
-    }
+    return double, hypersingular
 
 
 def _static(tiles: Sequence[Tile], forward: int, backward: int, vectors: np.ndarray) -> np.ndarray:
@@ -50,6 +48,6 @@ def _static(tiles: Sequence[Tile], forward: int, backward: int, vectors: np.ndar
             i, j, _, length = runs.pairs.astype(np.int64).T
             i, j, pair = tile.rows[i], tile.columns[j], np.repeat(np.arange(len(i)), length)
             for channel, places in (forward, (i, j)), (backward, (j, i)):
-                sums = np.bincount(pair, runs.values[:, channel], len(i))
+                sums = np.bincount(pair, runs.values[0, :, channel], len(i))
                 total += coo_array((sums, places), shape=(len(vectors),) * 2) @ vectors
     return total

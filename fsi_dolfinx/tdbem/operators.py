@@ -1,25 +1,19 @@
-"""The retarded boundary integral operators, as one matrix for each lag."""
+"""The retarded boundary integral operators and their history sum, in the surface's own units."""
 
-import logging
-import math
 import numbers
 
 from mpi4py import MPI
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
-from fsi_dolfinx.errors import InputError, check_number, check_type
-from fsi_dolfinx.parallel import thread_count, thread_map, together
-from fsi_dolfinx.tdbem import assembly, cavities, patches, tiles
-from fsi_dolfinx.tdbem.pairs import TAIL
-from fsi_dolfinx.tdbem.simd import is_cached
+from fsi_dolfinx.errors import InputError, check_type, unknown
+from fsi_dolfinx.runtime.parallel import together
+from fsi_dolfinx.tdbem.kernels.bases import BASES
+from fsi_dolfinx.tdbem.stored import Operator, StoredPairs
 from fsi_dolfinx.tdbem.surface import Surface
-
-_CHANNELS = {"energy": 4, "paper": 6}
-_SAMPLE = 64  # nodes a side in the sample that predicts the memory
-
-logger = logging.getLogger(__name__)
+from fsi_dolfinx.tdbem.window import nodal
 
 
 class RetardedOperators:
@@ -30,10 +24,14 @@ class RetardedOperators:
     give values at tₙ; Kᵀ and W give means over the step. Summed over all lags, each is the
     matrix of the Laplace operator. Each rank assembles and stores an equal share.
 
+    In ``"energy4"`` each vector is twice as long. Its second half is the mean over the step of
+    √3 (2s − 1) times Δt φ̇, or times λ, where s runs from 0 to 1.
+
     Args:
         surface: The same on every rank.
         step_length: The distance that sound travels in a time step, cΔt, in the surface's units.
-        scheme: ``"energy"``, or ``"paper"``, in which λ is linear between the times tₙ too.
+        scheme: ``"energy"``; ``"energy4"``, of fourth order; or ``"paper"``, in which λ is linear
+            between the times tₙ too.
         comm: The ranks that share the matrices.
 
     Attributes:
@@ -51,94 +49,55 @@ class RetardedOperators:
         scheme: str = "energy",
         comm: MPI.Comm = MPI.COMM_WORLD,
     ) -> None:
-        self.surface, self.step_length, self._comm = surface, step_length, comm
-        self._threads = thread_count(comm)
-        # Threads take tiles as they come, so they need fewer than ranks do for an even load.
-        workers = comm.allreduce(math.ceil(self._threads / 4))
         with together(comm):
             check_type("surface", surface, Surface)
-            self.lags = lag_count(surface, step_length)
-            if scheme not in _CHANNELS:
-                raise InputError(f"scheme must be 'energy' or 'paper'; got {scheme!r}.")
-            self._channels = _CHANNELS[scheme]
-            if not is_cached(assembly.assemble):
-                logger.info("Compiling the kernels for this machine. That happens only once.")
-            split = patches.split(surface, step_length, workers)
-            self._order = np.concatenate([patch.members for patch in split])
-            self._tiles = thread_map(
-                lambda pair: tiles.assemble_tile(*pair, self._channels),
-                patches.share(split, comm.rank, comm.size),
-                self._threads,
-                task="Assembling",
-            )
-        self._corrections = cavities.corrections(surface, step_length, self._tiles, comm)
-        self.nbytes = sum(
-            runs.pairs.nbytes + runs.values.nbytes
-            for tile in self._tiles
-            for runs in (tile.instant, *tile.tiers)
-        )
+            if scheme not in BASES:
+                raise InputError(unknown("scheme", scheme, BASES))
+        self._pairs = StoredPairs(surface, step_length, BASES[scheme], comm)
+        self.surface = surface
+        self.step_length = step_length
+        self.lags = self._pairs.lags
+        self.nbytes = self._pairs.nbytes
 
     def single_layer(self, lag: int) -> csr_array:
         """V at one lag, on every rank. Collective."""
-        return self._matrix("single_layer", lag) * self.step_length**3
+        return self._matrix(Operator.SINGLE, lag) * self.step_length**3
 
     def double_layer(self, lag: int) -> csr_array:
         """K at one lag, on every rank. Collective."""
-        return self._matrix("double_layer", lag) * self.step_length**2
+        return self._matrix(Operator.DOUBLE, lag) * self.step_length**2
 
     def adjoint_double_layer(self, lag: int) -> csr_array:
         """Kᵀ at one lag, on every rank. Collective."""
-        return self._matrix("adjoint_double_layer", lag) * self.step_length**2
+        return self._matrix(Operator.ADJOINT, lag) * self.step_length**2
 
     def hypersingular(self, lag: int) -> csr_array:
         """W, the positive operator, at one lag, on every rank. Collective."""
-        return self._matrix("hypersingular", lag) * self.step_length
+        return self._matrix(Operator.HYPERSINGULAR, lag) * self.step_length
 
-    def _matrix(self, operator: str, lag: int) -> csr_array:
-        """A matrix from all ranks' shares, with lengths in steps."""
+    def _matrix(self, operator: Operator, lag: int) -> csr_array:
         if not isinstance(lag, numbers.Integral) or lag < 0:
             raise InputError(f"lag must be a whole number of steps, from 0; got {lag!r}.")
-        forward, backward = {
-            "single_layer": (assembly.SINGLE, assembly.SINGLE),
-            "hypersingular": (assembly.HYPERSINGULAR, assembly.HYPERSINGULAR),
-            "double_layer": (assembly.DOUBLE, assembly.DOUBLE_BACK),
-            "adjoint_double_layer": assembly.adjoint_channels(self._channels),
-        }[operator]
-        size = len(self.surface.points)
-        parts = [(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0, dtype=int))]
-        for tile in self._tiles:
-            for runs in tile.tiers if lag else [tile.instant]:
-                i, j, first, length = runs.pairs.astype(np.int64).T
-                held = (first <= lag) & (lag < first + length)
-                values = runs.values[(np.cumsum(length) - length + lag - first)[held]]
-                i, j = tile.rows[i[held]], tile.columns[j[held]]
-                parts += [(values[:, forward], i, j), (values[:, backward], j, i)]
-        values, i, j = (np.concatenate(column) for column in zip(*parts, strict=True))
-        matrix = self._comm.allreduce(coo_array((values, (i, j)), shape=(size, size)).tocsr())
-        return matrix + self._corrections.get(operator, 0) if lag == 0 else matrix
+        return self._pairs.matrix(operator, int(lag))
 
 
-def lag_count(surface: Surface, step_length: float) -> int:
-    """The number of lags that the operators have on this surface."""
-    check_number("step_length", step_length, "the surface's units", low=0)
-    lags = int(surface.diameter() / step_length * (1 + 1e-9)) + 1 + TAIL
-    if lags > tiles.MOST_LAGS:
-        raise InputError(
-            f"Sound needs {lags:,} steps to cross the bodies, and the limit is "
-            f"{tiles.MOST_LAGS:,}. Take a longer time step, and check the mesh's units."
-        )
-    return lags
+class History:
+    """The past of φ and λ in one march, starting from rest. Every rank holds all of it.
 
+    Each step, call `sums`, solve for the new φ and λ with the matrices of lag 0, and `push` them.
+    """
 
-def predict_storage(surface: Surface, step_length: float, scheme: str) -> tuple[float, float]:
-    """The bytes that the operators will hold on all ranks together, and a thread's scratch."""
-    nodes = len(surface.points)
-    generator = np.random.default_rng(0)
-    rows, columns = (
-        patches.patch(surface, step_length, generator.permutation(nodes)[:_SAMPLE])
-        for _ in range(2)
-    )
-    _, index = tiles.plan(rows, columns)
-    values = index[:, 3].mean() * _CHANNELS[scheme]
-    largest = nodes / patches.patch_count(nodes, 1)
-    return nodes * (nodes + 1) / 2 * (8 + 4 * values), largest**2 * (400 + 8 * values)
+    def __init__(self, operators: RetardedOperators) -> None:
+        check_type("operators", operators, RetardedOperators)
+        self._past = operators._pairs.start()
+        self._step = operators.step_length
+        self._shape = operators._pairs.basis.modes, len(operators.surface.points)
+
+    def sums(self) -> tuple[np.ndarray, np.ndarray]:
+        """Σ (V λ − K φ) and Σ (W φ + Kᵀ λ) over the lags from 1 on. Collective."""
+        value, flux = self._past.sums()
+        return value.ravel() * self._step**2, flux.ravel() * self._step
+
+    def push(self, potential: ArrayLike, flux: ArrayLike) -> None:
+        """End the present step with its φ and λ at every point of the surface."""
+        self._past.push(*nodal(potential, flux, self._shape, self._step))

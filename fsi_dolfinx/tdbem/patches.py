@@ -3,26 +3,16 @@
 import heapq
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from fsi_dolfinx.tdbem.kernels.pairs import Patch
 from fsi_dolfinx.tdbem.surface import Surface
 
 # Triangles on a patch's rim are integrated again for its neighbours, which favours large
 # patches. The scratch for a pair of patches should stay in cache, which favours small ones.
 _LARGEST = 320
 _TILES_PER_WORKER = 16  # enough for shares that are equal to within a few per cent
-
-
-class Patch(NamedTuple):
-    """Some nodes, and the triangles that touch them. Lengths are in steps."""
-
-    members: np.ndarray  # the nodes' numbers in the surface
-    corners: np.ndarray  # (triangles, 3, 3)
-    sizes: np.ndarray
-    nodes: np.ndarray  # (triangles, 3): places in `members`, or −1
-    lowest: np.ndarray  # each triangle's least place in `members`
 
 
 def patch(surface: Surface, step: float, members: np.ndarray) -> Patch:
@@ -67,7 +57,8 @@ def share(patches: Sequence[Patch], rank: int, ranks: int) -> list[tuple[Patch, 
     sizes = np.array([p.sizes.mean() for p in patches])
     i, j = np.tril_indices(len(patches))
     order = np.argsort(np.linalg.norm(centres[i] - centres[j], axis=1), kind="stable")
-    i, j = i[order], j[order]
+    i = i[order]
+    j = j[order]
     lags = 3 + 1.5 * (sizes[i] + sizes[j])
     weights = counts[i] * counts[j] * lags / (1 + (i == j))
     return [(patches[i[k]], patches[j[k]]) for k in deal(weights.tolist(), ranks)[rank]]

@@ -1,155 +1,191 @@
-"""Kernels for v = D φ − S λ at targets off the surface, as a mean over a time step.
+"""What the surface radiates to points in the fluid, or to directions. Lengths are in steps."""
 
-A target is a point or, if `far`, a direction. Lengths are in steps. The mean over a step of the
-retarded φ is a quadratic spline in the distance, and that of λ is a linear one. They are smooth
-and nothing feeds back into the march, so a Gauss rule serves, subdivided near the target.
-"""
+from collections import deque
+from typing import NamedTuple
 
-import math
+from mpi4py import MPI
 
 import numpy as np
+from numpy.polynomial import Polynomial
+from numpy.typing import ArrayLike
 
-from fsi_dolfinx.tdbem.elementary import (
-    Vector,
-    centroid,
-    combination,
-    corners_of,
-    dot,
-    minus,
-    norm,
-    row,
+from fsi_dolfinx.errors import InputError, check_number
+from fsi_dolfinx.runtime.parallel import thread_count, thread_map, together
+from fsi_dolfinx.tdbem.kernels import radiation, rules
+from fsi_dolfinx.tdbem.surface import Surface, as_points
+from fsi_dolfinx.tdbem.window import Window
+
+_CHUNK = 32  # targets in one piece of work for a thread
+_FARTHEST = 1e12  # steps: beyond this, a double no longer places a wave front within its step
+
+
+class Taps(NamedTuple):
+    """How one mode of the surface's signals is read at a delay of l + f steps, with 0 ≤ f < 1.
+
+    Each field has a polynomial in f for each of the lags l, l + 1 and l + 2.
+    """
+
+    value: tuple[Polynomial, ...]  # of the potential
+    rate: tuple[Polynomial, ...]  # of the potential's derivative in time
+    flux: tuple[Polynomial, ...]
+
+
+_F = Polynomial([0.0, 1.0])
+_G = 1 - _F
+STEP_MEANS = (
+    Taps(
+        value=(_G**2 / 2, 0.5 + _F * _G, _F**2 / 2),
+        rate=(_G, _F - _G, -_F),
+        flux=(_G, _F, 0 * _F),
+    ),
 )
-from fsi_dolfinx.tdbem.simd import inline, kernel, load, store, widen
-
-GROUP = 4  # runs are padded to whole vectors of this many lags
-PARTS = 2 * GROUP  # lanes: φ and λ at each of them
-_SPLINE = 3  # lags that one source point reaches
-_CLEARANCE = 2.01  # a piece is split while the target is within this many of its sizes
-_DEEPEST = 24  # halvings, which resolves a target 1e-7 sizes from the surface
+"""The means over a step of a φ that is linear between the steps, and a λ constant on each."""
 
 
-@inline
-def _distance(target: Vector, y: Vector, far: bool) -> float:
-    return -dot(target, y) if far else norm(minus(target, y))
+class Targets(NamedTuple):
+    """Points, or if `far`, directions in which distance is measured from the `origin`."""
+
+    places: np.ndarray
+    origin: np.ndarray
+    far: bool
 
 
-@kernel
-def find_runs(
-    targets: np.ndarray,
-    far: bool,
-    corners: np.ndarray,
-    sizes: np.ndarray,
-    triangles: np.ndarray,
-    runs: np.ndarray,
-) -> None:
-    """Widen `runs` (targets, nodes, 2) to each pair's first lag and the one past its last."""
-    for k in range(len(targets)):
-        x = row(targets, k)
-        for t in range(len(triangles)):
-            a, b, c = corners_of(corners, t)
-            reach = _distance(x, a, far), _distance(x, b, far), _distance(x, c, far)
-            least = min(reach)
-            if not far:  # no point of a triangle is more than size / √3 from every corner
-                least = math.sqrt(max(least * least - sizes[t] ** 2 / 3, 0.0))
-            margin = 1e-12 * (abs(least) + sizes[t])  # rounding must not leave the run
-            first, end = math.floor(least - margin), math.floor(max(reach) + margin) + _SPLINE
-            for corner in range(3):
-                node = triangles[t, corner]
-                runs[k, node, 0] = min(runs[k, node, 0], first if far else max(first, 0))
-                runs[k, node, 1] = max(runs[k, node, 1], end)
-        for node in range(runs.shape[1]):
-            runs[k, node, 1] += (runs[k, node, 0] - runs[k, node, 1]) % GROUP
+def points_off(surface: Surface, points: ArrayLike) -> Targets:
+    """A user's points."""
+    return Targets(as_points("points", points), surface.points.mean(axis=0), far=False)
 
 
-@inline
-def _splines(x: Vector, y: Vector, normal: Vector, far: bool) -> tuple[int, Vector, Vector]:
-    """The first lag that a source at y reaches, and its weights on φ and λ from there, times 4π."""
-    r = _distance(x, y, far)
-    lag = math.floor(r)
-    f, g = r - lag, 1.0 - (r - lag)
-    spread = 1.0 if far else 1.0 / r
-    rate = dot(normal, x) if far else dot(normal, minus(x, y)) * spread * spread
-    level = 0.0 if far else rate * spread
-    double = (
-        level * 0.5 * g * g + rate * g,
-        level * (0.5 + f * g) + rate * (f - g),
-        level * 0.5 * f * f - rate * f,
+def directions_from(origin: ArrayLike, directions: ArrayLike) -> Targets:
+    """A user's directions, of any length."""
+    directions = as_points("directions", directions)
+    lengths = np.linalg.norm(directions, axis=1, keepdims=True)
+    if not lengths.all():
+        raise InputError("A direction must not be (0, 0, 0).")
+    return Targets(directions / lengths, np.array(origin, dtype=float), far=True)
+
+
+class _Chunk(NamedTuple):
+    targets: np.ndarray  # their numbers
+    delays: np.ndarray  # whole steps of travel, taken out of the runs
+    runs: np.ndarray
+    weights: np.ndarray
+
+
+class Radiation:
+    """D φ − S λ, starting from rest. Collective. Each rank has the weights of some targets.
+
+    The whole steps of travel to a target are spent in a queue of outputs, so the past that is
+    kept of the surface does not grow with the target's distance.
+
+    Args:
+        surface: The same on every rank, as are the other arguments.
+        targets: In the surface's units.
+        step_length: cΔt, in the surface's units.
+        comm: The ranks.
+        taps: For each mode.
+        earlier: Each target is read at each of these parts of a step before the usual time.
+
+    Attributes:
+        lead: Parts of the surface are nearer to a distant listener than the origin is, so each
+            result belongs to this many steps before its push.
+    """
+
+    def __init__(
+        self,
+        surface: Surface,
+        targets: Targets,
+        step_length: float,
+        comm: MPI.Comm,
+        taps: tuple[Taps, ...] = STEP_MEANS,
+        earlier: tuple[float, ...] = (0.0,),
+    ) -> None:
+        check_number("step_length", step_length, "the surface's units", low=0)
+        places, origin, far = targets
+        if not len(places):
+            raise InputError(f"Give one or more {'directions' if far else 'points'}.")
+        if not far:
+            places = (places - origin) / step_length
+        corners = (surface.points[surface.triangles] - origin) / step_length
+        if max(np.abs(places).max(), np.abs(corners).max()) > _FARTHEST:
+            raise InputError(
+                f"A point, or the origin, is more than {_FARTHEST:g} steps from the surface. Check "
+                "its units; for a distant listener, use the far field."
+            )
+        self._comm = comm
+        self._threads = thread_count(comm)
+        self._shape = len(earlier), len(places)
+        self._unit = step_length if far else 1.0
+        listeners = np.vstack([np.insert(places, 3, shift, axis=1) for shift in earlier])
+        sheet = radiation.Sheet(
+            corners,
+            surface.sizes / step_length,
+            surface.triangles,
+            surface.normals,
+            surface.areas / step_length**2,
+        )
+        table = radiation.tabulate(taps)
+        mine = np.arange(comm.rank, len(listeners), comm.size)
+        with together(comm):
+            self._chunks = thread_map(
+                lambda numbers: _chunk(numbers, listeners[numbers], far, sheet, table),
+                [mine[k : k + _CHUNK] for k in range(0, len(mine), _CHUNK)],
+                self._threads,
+            )
+        self._delays = np.zeros(len(listeners), dtype=np.int64)
+        for chunk in self._chunks:
+            self._delays[chunk.targets] = chunk.delays
+        comm.Allreduce(MPI.IN_PLACE, self._delays)
+        depth = max((int(chunk.runs.max()) for chunk in self._chunks), default=1)
+        self._past = Window(len(taps) * len(surface.points), comm.allreduce(depth, op=MPI.MAX))
+        self.lead = max(0, -int(self._delays.min()))
+        self._delays += self.lead
+        self._queue: deque[np.ndarray] = deque(maxlen=int(self._delays.max()) + 1)
+
+    def push(self, potential: np.ndarray, flux: np.ndarray) -> np.ndarray:
+        """Take the next step's signals, (modes, nodes), and return (times, targets)."""
+        self._past.push(potential.ravel(), flux.ravel())
+        past = self._past.values.reshape(*potential.shape, -1, 2)
+        parts = np.zeros((len(self._delays), radiation.PARTS))
+
+        def evaluate(chunk: _Chunk) -> None:
+            out = parts[chunk.targets]
+            for weights, signals in zip(chunk.weights, past, strict=True):
+                radiation.evaluate(chunk.runs, weights, signals, self._past.end, out)
+            parts[chunk.targets] = out
+
+        thread_map(evaluate, self._chunks, self._threads)
+        sent = parts.sum(axis=1)
+        self._comm.Allreduce(MPI.IN_PLACE, sent)
+        self._queue.appendleft(sent)
+        arrived = np.zeros(len(sent))
+        for delay in np.unique(self._delays[self._delays < len(self._queue)]):
+            np.copyto(arrived, self._queue[delay], where=self._delays == delay)
+        return self._unit * arrived.reshape(self._shape)
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        """All that `restore` needs to go on from here, the same on every rank."""
+        queue = np.reshape(self._queue, (-1, len(self._delays)))
+        return {"past": self._past.recent(), "queue": queue}
+
+    def restore(self, saved: dict[str, np.ndarray]) -> None:
+        """Go on from a snapshot."""
+        self._past.extend(saved["past"])
+        self._queue.extend(saved["queue"])
+
+
+def _chunk(
+    numbers: np.ndarray, listeners: np.ndarray, far: bool, sheet: radiation.Sheet, taps: np.ndarray
+) -> _Chunk:
+    runs = np.empty((len(listeners), sheet.triangles.max() + 1, 2), dtype=np.int64)
+    runs[...] = np.iinfo(np.int64).max, np.iinfo(np.int64).min
+    radiation.find_runs(listeners, far, sheet, runs)
+    lengths = runs[..., 1] - runs[..., 0]
+    starts = np.cumsum(lengths).reshape(lengths.shape) - lengths
+    weights = np.zeros((len(taps), lengths.sum() + radiation.GROUP, 2))
+    ends = starts + runs[..., 1]
+    radiation.integrate(
+        listeners, far, sheet, rules.DEGREE_4, taps, ends, weights, radiation.stack()
     )
-    return lag, double, (-spread * g, -spread * f, 0.0)
-
-
-@inline
-def _split(pieces: np.ndarray, top: int) -> None:
-    """Replace the piece at `top` by its four quarters: three corners each, then the scale."""
-    for k in range(3):
-        for j in range(3):
-            for c in range(3):
-                pieces[top + 1 + k, j, c] = 0.5 * (pieces[top, k, c] + pieces[top, j, c])
-        pieces[top + 1 + k, 3, 0] = 0.5 * pieces[top, 3, 0]
-    for k in range(3):
-        for c in range(3):
-            pieces[top, k, c] = pieces[top + 1 + k, (k + 1) % 3, c]
-    pieces[top, 3, 0] *= 0.5
-
-
-@kernel
-def integrate(
-    targets: np.ndarray,
-    far: bool,
-    surface: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    rule: np.ndarray,
-    runs: np.ndarray,
-    starts: np.ndarray,
-    weights: np.ndarray,
-    pieces: np.ndarray,
-) -> None:
-    """Add up `weights` (all lags of all runs, 2). Each run begins at `starts`, oldest lag first."""
-    corners, sizes, triangles, normals, areas = surface
-    for k in range(len(targets)):
-        x = row(targets, k)
-        for t in range(len(triangles)):
-            triangle, top = corners_of(corners, t), 0
-            for j in range(3):
-                for c in range(3):
-                    pieces[0, j, c] = j == c
-            pieces[0, 3, 0] = 1.0
-            while top >= 0:
-                piece, scale = corners_of(pieces, top), pieces[top, 3, 0]
-                gap = norm(minus(x, combination(centroid(piece), triangle)))
-                if not far and gap < _CLEARANCE * scale * sizes[t] and scale > 0.5**_DEEPEST:
-                    _split(pieces, top)
-                    top += 3
-                    continue
-                top -= 1
-                for q in range(len(rule)):
-                    hats = combination(row(rule, q), piece)
-                    y = combination(hats, triangle)
-                    lag, double, single = _splines(x, y, row(normals, t), far)
-                    share = rule[q, 3] * areas[t] * scale * scale / (4 * math.pi)
-                    for corner in range(3):
-                        node, weight = triangles[t, corner], share * hats[corner]
-                        at = starts[k, node] + runs[k, node, 1] - 1 - lag
-                        for n in range(_SPLINE):
-                            weights[np.uint64(at - n), 0] += weight * double[n]
-                            weights[np.uint64(at - n), 1] += weight * single[n]
-
-
-def stack() -> np.ndarray:
-    """Room for the `pieces` that wait their turn in `integrate`."""
-    return np.zeros((3 * _DEEPEST + 4, 4, 3))
-
-
-@kernel
-def evaluate(
-    runs: np.ndarray, weights: np.ndarray, past: np.ndarray, end: int, out: np.ndarray
-) -> None:
-    """Apply the weights to a window of φ and λ. Each target's sum is left in `PARTS` parts."""
-    room, at = past.shape[1], 0
-    for k in range(len(runs)):
-        total = load(out, k * PARTS, PARTS)
-        for node in range(runs.shape[1]):
-            for lag in range(runs[k, node, 1], runs[k, node, 0], -GROUP):
-                source = 2 * (node * room + end - lag)
-                total += widen(load(weights, at, PARTS)) * load(past, source, PARTS)
-                at += PARTS
-        store(out, k * PARTS, total)
+    delays = runs[..., 0].min(axis=1)
+    runs = (runs - delays[:, None, None]).astype(np.int32)
+    return _Chunk(numbers, delays, runs, weights.astype(np.float32))

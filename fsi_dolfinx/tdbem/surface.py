@@ -6,7 +6,7 @@ from scipy.sparse import coo_array, csr_array
 from scipy.spatial import ConvexHull, KDTree
 
 from fsi_dolfinx.errors import InputError, place
-from fsi_dolfinx.tdbem import geometry
+from fsi_dolfinx.tdbem.kernels import geometry
 from fsi_dolfinx.tdbem.topology import components, oriented_alike
 
 _FLAT = 1e-10  # twice the area over the longest edge squared, below which a triangle is a line
@@ -64,23 +64,22 @@ class Surface:
         for wall, member in enumerate(members):
             corners = self.points[self.triangles[member]]
             volumes[wall] = np.linalg.det(corners - samples[wall]).sum()
-            depths += self._wall_encloses(wall, samples) & (np.arange(len(samples)) != wall)
+            depths += encloses(corners, samples) & (np.arange(len(samples)) != wall)
         for member, volume, depth in zip(members, volumes, depths, strict=True):
             if (volume > 0) != (depth % 2 == 0):
                 self.triangles[member] = self.triangles[member, ::-1]
         return depths
 
-    def _wall_encloses(self, wall: int, points: np.ndarray) -> np.ndarray:
-        member = self.walls[self.triangles[:, 0]] == wall
-        return _encloses(self.points[self.triangles[member]], points)
-
     def _check_walls_apart(self) -> None:
         """Refuse walls that touch or cross: the fluid would be taken to lie between them."""
-        centres, walls = self._corners.mean(axis=1), self.walls[self.triangles[:, 0]]
+        centres = self._corners.mean(axis=1)
+        walls = self.walls[self.triangles[:, 0]]
         for wall in range(len(self.depths)):
-            own, points = np.flatnonzero(walls == wall), centres[walls != wall]
+            own = np.flatnonzero(walls == wall)
+            points = centres[walls != wall]
             found, weights = np.zeros(len(points), dtype=np.int64), np.zeros((len(points), 3))
-            gaps, corners = self.sizes[walls != wall], self._corners[own]
+            gaps = self.sizes[walls != wall]
+            corners = self._corners[own]
             geometry.nearest_points(points, corners, self.sizes[own], found, weights, gaps)
             heights = np.einsum("ij,ij->i", points - centres[own[found]], self.normals[own[found]])
             facing = weights.min(axis=1) > 0  # only then does the height tell the side
@@ -104,12 +103,13 @@ class Surface:
     def mass_matrix(self) -> csr_array:
         """The integrals of products of two hat functions."""
         values = self.areas[:, None] * ((1 + np.eye(3)) / 12).ravel()
-        rows, columns = np.repeat(self.triangles, 3, axis=1), np.tile(self.triangles, 3)
+        rows = np.repeat(self.triangles, 3, axis=1)
+        columns = np.tile(self.triangles, 3)
         return coo_array((values.ravel(), (rows.ravel(), columns.ravel()))).tocsr()
 
     def encloses(self, points: ArrayLike) -> np.ndarray:
         """Whether each point is on the body's side of the surface."""
-        return _encloses(self._corners, as_points("points", points))
+        return encloses(self._corners, as_points("points", points))
 
     def nearest(self, points: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each point: the nearest triangle, barycentric coordinates in it, and the distance."""
@@ -120,7 +120,8 @@ class Surface:
         return triangles, weights, distances
 
 
-def _encloses(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
+def encloses(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Whether closed walls of triangles (t, 3, 3) wind round each of `points`."""
     boxed = ((points >= corners.min(axis=(0, 1))) & (points <= corners.max(axis=(0, 1)))).all(
         axis=1
     )

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsi_dolfinx.tdbem import assembly, pairs, rules
-from fsi_dolfinx.tdbem.patches import Patch
-from fsi_dolfinx.tdbem.simd import aligned_zeros, kernel
+from fsi_dolfinx.tdbem.kernels import assembly, pairs, rules
+from fsi_dolfinx.tdbem.kernels.bases import TimeBasis
+from fsi_dolfinx.tdbem.kernels.convolution import pack
+from fsi_dolfinx.tdbem.kernels.pairs import Patch
+from fsi_dolfinx.tdbem.kernels.simd import aligned_zeros
 
 # A pair whose first lag is at least B needs only values B steps old, so one pass over it serves
 # B steps. Each pair goes to the widest tier that it can.
@@ -25,7 +27,12 @@ class Runs(NamedTuple):
     """Pairs of nodes, each with a run of lags."""
 
     pairs: np.ndarray  # (pairs, 4): place in the row patch and column patch, first lag, length
-    values: np.ndarray  # (sum of the lengths, channels)
+    values: np.ndarray  # (groups, sum of the lengths, channels)
+
+    def end(self) -> int:
+        """One past the last lag."""
+        _, _, first, length = self.pairs.T
+        return int((first + length).max())
 
 
 class Tile(NamedTuple):
@@ -41,34 +48,40 @@ def plan(rows: Patch, columns: Patch) -> tuple[np.ndarray, np.ndarray]:
     """The jobs between two patches, and the index of the runs that they fill."""
     jobs = np.empty(2 * len(rows.sizes) * len(columns.sizes), dtype=pairs.JOB)
     runs = np.empty((len(rows.members), len(columns.members), 2), dtype=np.int32)
-    runs[..., 0], runs[..., 1] = MOST_LAGS, 0
+    runs[..., 0] = MOST_LAGS
+    runs[..., 1] = 0
     count = pairs.plan(rows, columns, rows is columns, jobs, runs)
     i, j = np.nonzero(runs[..., 1])
     first, end = runs[i, j].T
     return jobs[:count], np.column_stack([i, j, first, end - first]).astype(np.int32)
 
 
-def assemble_tile(rows: Patch, columns: Patch, channels: int) -> Tile:
+def assemble_tile(rows: Patch, columns: Patch, basis: TimeBasis) -> Tile:
     """Integrate and pack one tile."""
     jobs, index = plan(rows, columns)
     i, j, first, length = index.T
     starts = np.cumsum(length) - length
     origins = np.full((len(rows.members), len(columns.members), 2), -1, dtype=np.int32)
-    origins[i, j, 0], origins[i, j, 1] = starts, first
+    origins[i, j, 0] = starts
+    origins[i, j, 1] = first
 
     band = jobs["row"] * _BANDS // len(rows.sizes)
-    order = _sorted_by(band, jobs["level"], jobs["radii"])
-    values = aligned_zeros(length.sum(), channels)
+    distant = jobs["mode"] & pairs.DISTANT > 0
+    kind = np.minimum(jobs["level"] + distant * (rules.FINEST + 1), _BANDS - 1)
+    order = _sorted_by(band, kind, jobs["radii"])
+    values = aligned_zeros(length.sum(), basis.width)
     work = assembly.workspace(int(jobs["radii"].max()))
-    assembly.assemble(
+    assembly.assembler(basis)(
         rows, columns, jobs, order, (rules.POINTS, rules.STARTS), origins, values, work
     )
     if rows is columns:  # a node paired with itself is its own mirror image
         for start, count in zip(starts[i == j], length[i == j], strict=True):
             values[start : start + count] /= 2
 
+    values = values.reshape(-1, basis.groups, basis.channels)
     now = first == 0
-    instant = Runs(np.minimum(index[now], [MOST_LAGS, MOST_LAGS, 0, 1]), values[starts[now]])
+    lag_0 = np.minimum(index[now], [MOST_LAGS, MOST_LAGS, 0, 1])
+    instant = Runs(lag_0, values[starts[now]].swapaxes(0, 1))
     for shifted in first, starts:
         shifted += now
     length -= now
@@ -78,8 +91,8 @@ def assemble_tile(rows: Patch, columns: Patch, channels: int) -> Tile:
     tiers = []
     for k in range(len(TIER_WIDTHS)):
         chosen = order[tier[order] == k]
-        packed = np.empty((length[chosen].sum(), channels), dtype=np.float32)
-        _pack(values, starts, index, chosen, packed)
+        packed = np.empty((basis.groups, length[chosen].sum(), basis.channels), dtype=np.float32)
+        pack(values, starts[chosen], length[chosen], packed)
         tiers.append(Runs(index[chosen].astype(np.uint16), packed))
     return Tile(rows.members, columns.members, instant, tuple(tiers))
 
@@ -88,20 +101,3 @@ def _sorted_by(major: np.ndarray, middle: np.ndarray, minor: np.ndarray) -> np.n
     """A stable order by two keys below 32 and, modulo 64, a third. 16 bits get a radix sort."""
     major, middle, minor = (key.astype(np.uint16) for key in (major, middle, minor))
     return np.argsort(major << 11 | middle << 6 | minor & 63, kind="stable")
-
-
-@kernel
-def _pack(
-    values: np.ndarray,
-    starts: np.ndarray,
-    index: np.ndarray,
-    chosen: np.ndarray,
-    packed: np.ndarray,
-) -> None:
-    """Copy the `chosen` runs end to end, in single precision."""
-    to = 0
-    for pair in chosen:
-        for source in range(starts[pair], starts[pair] + index[pair, 3]):
-            for channel in range(values.shape[1]):
-                packed[to, channel] = values[source, channel]
-            to += 1

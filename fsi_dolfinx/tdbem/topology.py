@@ -38,7 +38,8 @@ def oriented_alike(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
         )
 
     # Side 2t is triangle t as it stands, and side 2t + 1 is its reverse.
-    a, b = one // 3 * 2, other // 3 * 2 + ~agree
+    a = one // 3 * 2
+    b = other // 3 * 2 + ~agree
     sides = components(2 * len(triangles), np.array([a, a ^ 1]), np.array([b, b ^ 1]))
     front, back = sides[::2], sides[1::2]
     if (front == back).any():
@@ -51,7 +52,8 @@ def _twins(points: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarr
     keys = np.minimum(starts, ends) * len(points) + np.maximum(starts, ends)
     _, first, counts = np.unique(keys, return_index=True, return_counts=True)
     if (counts != 2).any():
-        edge, count = first[counts != 2][0], counts[counts != 2][0]
+        edge = first[counts != 2][0]
+        count = counts[counts != 2][0]
         where = f"the edge from {place(points[starts[edge]])} to {place(points[ends[edge]])}"
         if count == 1:
             raise InputError(f"The surface is open along {where}. Close the hole.")

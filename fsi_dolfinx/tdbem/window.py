@@ -8,15 +8,20 @@ from fsi_dolfinx.errors import InputError
 _SLACK = 37  # steps between two shifts of the contents
 
 
-def nodal(potential: ArrayLike, flux: ArrayLike, nodes: int, step_length: float) -> np.ndarray:
-    """A user's φ and λ, with lengths in steps: (2, nodes). A single number stands for all nodes."""
+def nodal(
+    potential: ArrayLike, flux: ArrayLike, shape: tuple[int, int], step_length: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """A user's φ and λ, with lengths in steps, each (modes, nodes). A number stands for all."""
+    modes, nodes = shape
     for name, values in ("potential", potential), ("flux", flux):
-        if np.shape(values) not in ((), (nodes,)) or np.iscomplexobj(values):
+        if np.shape(values) not in ((), (modes * nodes,)) or np.iscomplexobj(values):
+            count = "one real value" if modes == 1 else f"{modes} real values"
             raise InputError(
-                f"{name} must have one real value for each of the surface's {nodes} points; got "
+                f"{name} must have {count} for each of the surface's {nodes} points; got "
                 f"{np.asarray(values).dtype} of shape {np.shape(values)}."
             )
-    return np.array([np.full(nodes, potential), np.full(nodes, flux) * step_length])
+    phi, lam = (np.full(modes * nodes, x, dtype=float).reshape(shape) for x in (potential, flux))
+    return phi, lam * step_length
 
 
 class Window:
@@ -38,7 +43,8 @@ class Window:
         if self.end == self.values.shape[1]:
             self.values[:, : self.depth] = self.values[:, self.end - self.depth :]
             self.end = self.depth
-        self.values[:, self.end, 0], self.values[:, self.end, 1] = first, second
+        self.values[:, self.end, 0] = first
+        self.values[:, self.end, 1] = second
         self.end += 1
         self.steps += 1
 

@@ -1,0 +1,1 @@
+"""The kinds of body that can close the port, and their wetted surfaces."""

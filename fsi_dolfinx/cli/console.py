@@ -1,0 +1,105 @@
+"""The command line's messages and progress, on standard error."""
+
+import datetime
+import logging
+import math
+import time
+from typing import Any
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TaskID
+
+from fsi_dolfinx.errors import place
+
+_LABEL = 23  # columns
+_LINE_SECONDS = 5.0  # the least time between two plain lines of progress
+
+
+class Reporter(logging.Handler):
+    """Shows the library's log. Progress is a bar on a terminal, and plain lines elsewhere."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+        self._bar: Progress | None = None
+        self._task: str | None = None
+        self._start = self._shown = (0.0, 0)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """Show one message, or one advance."""
+        if progress := getattr(record, "progress", None):
+            self._advance(*progress)
+        elif record.levelno >= logging.INFO:
+            label = "" if record.levelno == logging.INFO else f"{record.levelname.lower()}: "
+            self._console.print(label + record.getMessage(), soft_wrap=True)
+
+    def close(self) -> None:
+        """End the bar that is showing."""
+        if self._bar:
+            self._bar.stop()
+        self._bar = self._task = None
+
+    def _advance(self, task: str, done: int, total: int) -> None:
+        now = time.monotonic()
+        if task != self._task:
+            self.close()
+            self._task = task
+            self._start = (now, done)
+            self._shown = (now, done)
+            if self._console.is_terminal:
+                columns = *Progress.get_default_columns(), MofNCompleteColumn()
+                self._bar = Progress(*columns, console=self._console)
+                self._bar.add_task(task, total=total, completed=done)
+                self._bar.start()
+        if self._bar:
+            self._bar.update(TaskID(0), completed=done)
+        elif done == total:
+            self._console.print(f"{task}: {done} of {total}, done")
+        elif now - self._shown[0] > max(_LINE_SECONDS, (now - self._start[0]) / 10):
+            seconds = (now - self._start[0]) * (total - done) / (done - self._start[1])
+            left = datetime.timedelta(seconds=round(seconds))
+            self._console.print(f"{task}: {done} of {total}, {left} remaining")
+            self._shown = now, done
+        if done == total:
+            self.close()
+
+
+def format_survey(s: dict[str, Any]) -> str:
+    """What `check_case` found, for people."""
+    filling = " (flooded)" if s["flooded"] else " (empty)"
+    extra = f" and {s['extra_steps']:,} for the far field" if s["extra_steps"] else ""
+    lines = {
+        "Bodies": s["bodies"],
+        "Cavities": f"{s['cavities']}{filling * bool(s['cavities'])}",
+        "Size": " × ".join(f"{length:.4g}" for length in s["extent"]) + " m",
+        "Volume regions": _regions(s["volume_regions"], "m³", max(s["extent"])),
+        "Surface regions": _regions(s["surface_regions"], "m²", max(s["extent"])),
+        "Mesh": f"{s['tetrahedra']:,} tetrahedra, {s['surface_triangles']:,} wetted triangles",
+        "Unknowns": f"{s['solid_unknowns']:,} in the solid, {s['surface_unknowns']:,} wetted",
+        "Step": f"{s['step']:g} s: {s['steps']:,} steps{extra}, {s['lags']:,} lags",
+        "Delays": ", ".join(f"{delay!r} s" for delay in s["delays"]),
+    }
+    if s["frequency"]:
+        lines["Highest frequency"] = (
+            f"{s['frequency']:.4g} Hz, {s['steps_per_period']:.1f} steps a period"
+        )
+        lines["Elements a wavelength"] = (
+            f"{s['elements_per_wavelength']:.1f} in the fluid, "
+            f"{s['elements_per_shear_wavelength']:.1f} for shear waves"
+        )
+    lines["Memory"] = (
+        f"{s['memory_bytes'] / 1e9:.2f} GB needed on {s['ranks']} rank{'s' * (s['ranks'] > 1)}, "
+        f"of {s['available_bytes'] / 1e9:.1f} GB"
+    )
+    return "\n".join(f"{label + ':':<{_LABEL}}{value}" for label, value in lines.items())
+
+
+def _regions(regions: list[dict[str, Any]], unit: str, extent: float) -> str:
+    """A line for each region, with what tells it from the others."""
+    digits = 3 - math.ceil(math.log10(extent))
+    lines = (
+        f"{' or '.join(map(repr, region['keys']))}: {region['measure']:.3g} {unit} about "
+        + place(round(x, digits) for x in region["centre"])
+        for region in regions
+    )
+    return ("\n" + " " * _LABEL).join(lines) or "none"

@@ -1,0 +1,155 @@
+"""A body, the fluid and a scheme: what all the marches of a problem share."""
+
+import logging
+import math
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+from scipy.sparse import csr_array
+from threadpoolctl import threadpool_limits
+
+from fsi_dolfinx.coupling import cost
+from fsi_dolfinx.coupling.excitation import Excitation
+from fsi_dolfinx.coupling.march import March
+from fsi_dolfinx.coupling.parts import Body, Dynamics, Exterior
+from fsi_dolfinx.coupling.schemes import Scheme
+from fsi_dolfinx.coupling.solver import Settings
+from fsi_dolfinx.coupling.stepper import Stepper
+from fsi_dolfinx.coupling.system import StepSystem
+from fsi_dolfinx.coupling.units import Units
+from fsi_dolfinx.errors import AccuracyWarning, InputError, check_number, place
+from fsi_dolfinx.physics.sources import PointSource, Source
+from fsi_dolfinx.physics.timing import timed
+from fsi_dolfinx.runtime.parallel import thread_count, together
+from fsi_dolfinx.runtime.stopwatch import Stopwatch
+from fsi_dolfinx.tdbem.stored import StoredPairs
+
+MOST_STEPS = 10_000_000
+_LONGEST_CROSSING = 30  # steps for the median wetted triangle: twice what the outer rules follow
+_OVERSHOOT = 0.01  # an end this many steps past a whole number is that number, rounded in typing
+_TOUCHING = 0.01  # of an element: a point source this close is on the body
+_CLOSE = 0.5  # and one this close is not resolved
+
+B = TypeVar("B", bound=Body)
+
+logger = logging.getLogger(__name__)
+
+
+class Factored(NamedTuple):
+    """A body's matrices, and the step system that holds them."""
+
+    dynamics: Dynamics
+    system: StepSystem
+
+
+class Model(Generic[B]):
+    """Creating it checks the cost. The matrices are made when first needed. Collective.
+
+    Attributes:
+        memory: The estimate of the peak.
+        stopwatch: The time spent so far.
+    """
+
+    def __init__(self, body: B, scheme: Scheme, units: Units, settings: Settings) -> None:
+        self.body = body
+        self.scheme = scheme
+        self.units = units
+        self.port = body.port
+        self.comm = body.port.comm
+        self.stopwatch = Stopwatch("assembly", "factorisation", "history", "solve")
+        self._settings = settings
+        self._factored: Factored | None = None
+        self.memory = cost.memory(body, units.length, scheme, settings.direct)
+        cost.check_fits(self.memory, self.comm)
+        crossing = float(np.median(self.port.surface.sizes)) / units.length
+        if crossing > _LONGEST_CROSSING:
+            warnings.warn(
+                f"Sound takes {crossing:,.0f} steps to cross an element, which is slow and may be "
+                "unstable. Check that the mesh is in metres; refine it, or take a longer step.",
+                AccuracyWarning,
+                stacklevel=3,
+            )
+
+    @cached_property
+    def exterior(self) -> Exterior:
+        """The retarded operators."""
+        return StoredPairs(self.port.surface, self.units.length, self.scheme.basis, self.comm)
+
+    @cached_property
+    def _mass(self) -> csr_array:
+        return self.port.surface.mass_matrix() / self.units.length**2
+
+    def factored(self) -> Factored:
+        """The matrices of the body as it is now. A change in it leaves the exterior's alone."""
+        if self._factored and self._factored.dynamics.is_current():
+            return self._factored
+        self._factored = None
+        with self.stopwatch.timing("assembly"):
+            dynamics = self.body.assemble(self.scheme, self.units)
+            fluid = self.exterior.instant()
+        logger.info("Setting up the solver.")
+        with self.stopwatch.timing("factorisation"), threadpool_limits(thread_count(self.comm)):
+            system = StepSystem(
+                self.port, self._mass, self.scheme, fluid, dynamics.blocks(), self._settings
+            )
+        self._factored = Factored(dynamics, system)
+        return self._factored
+
+    def start(self, sources: tuple[Source, ...]) -> March:
+        """A march with sources that are `timed`."""
+        dynamics, system = self.factored()
+        stepper = Stepper(
+            self.scheme,
+            self._mass,
+            system,
+            Excitation(self.port, self.scheme, self.units, sources),
+            self.exterior.start(),
+            dynamics.start(sources),
+            self.stopwatch,
+        )
+        return March(stepper, self.port, self.units, sources)
+
+    def steps(self, until: float) -> int:
+        """The number of the first step that is at or past this time."""
+        check_number("until", until, "s", low=0)
+        dt = self.units.dt
+        if until / dt > MOST_STEPS:
+            raise InputError(
+                f"Reaching {until:g} s takes {until / dt:.3g} steps of {dt:g} s, and the "
+                f"limit is {MOST_STEPS:,}. End sooner or take longer steps; both are in seconds."
+            )
+        return max(1, math.ceil(until / dt - _OVERSHOOT))
+
+    def timed(
+        self, sources: Source | Sequence[Source], until: float, margin: float = 0.0
+    ) -> tuple[Source, ...]:
+        """The sources, checked. With a delay that we choose, nothing arrives before `margin`."""
+        sources = list(sources) if isinstance(sources, Sequence) else [sources]
+        with together(self.comm):
+            if not sources:
+                raise InputError("Nothing drives the body. Give a wave or a load.")
+            for source in sources:
+                if not isinstance(source, Source):
+                    raise InputError(
+                        "A source must be a Wave such as PlaneWave or PointSource, a Load, a "
+                        f"SupportMotion or BoundaryData; got {source!r}."
+                    )
+                if isinstance(source, PointSource):
+                    self._check_position(source)
+            self.body.check(sources)
+            speed = self.units.fluid.sound_speed
+            return timed(sources, self.port.positions, speed, until, margin)
+
+    def _check_position(self, source: PointSource) -> None:
+        surface = self.port.surface
+        (triangle,), _, (gap,) = surface.nearest(source.position)
+        closeness = gap / surface.sizes[triangle]
+        name = f"The point source at {place(source.position)}"
+        if closeness < _TOUCHING or surface.encloses(source.position)[0]:
+            raise InputError(f"{name} is on or inside the solid. Move it into the fluid.")
+        if closeness < _CLOSE:
+            advice = "is closer to the body than half an element. Refine the mesh there."
+            warnings.warn(f"{name} {advice}", AccuracyWarning, stacklevel=4)

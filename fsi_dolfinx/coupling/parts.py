@@ -1,0 +1,131 @@
+"""What the march asks of the exterior and of a body. Units are scaled, and all is collective.
+
+Arrays have a row for each mode of the scheme. Those on the surface are whole on every rank; a
+body's hold the unknowns that this rank owns.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import dolfinx
+import numpy as np
+from scipy.sparse import csr_array
+
+from fsi_dolfinx.coupling.port import Port
+from fsi_dolfinx.coupling.readout import Kinematics
+from fsi_dolfinx.coupling.schemes import Scheme
+from fsi_dolfinx.coupling.units import Units
+from fsi_dolfinx.physics.sources import Source
+from fsi_dolfinx.tdbem.stored import Instant
+
+
+class Past(Protocol):
+    """The fluid's memory of one march."""
+
+    def sums(self) -> tuple[np.ndarray, np.ndarray]:
+        """Σ (V λ − K φ) and Σ (W φ + Kᵀ λ) over the lags from 1 on."""
+
+    def push(self, potential: np.ndarray, flux: np.ndarray) -> None:
+        """End the present step."""
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that `restore` needs."""
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Go on from a snapshot."""
+
+
+class Exterior(Protocol):
+    """The fluid, seen from the port. This rank holds `nbytes` for it."""
+
+    nbytes: int
+
+    def instant(self) -> Instant:
+        """The matrices of lag 0."""
+
+    def start(self) -> Past:
+        """The past of a new march, at rest."""
+
+
+class Footprint(NamedTuple):
+    """What the cost model needs to know of a body. The arrays are on rank 0 alone."""
+
+    matrix_bytes: float  # on all ranks, for one mode
+    cells: np.ndarray  # the nodes of each cell, which are all coupled
+    centres: np.ndarray  # of the cells
+    components: int  # unknowns at a node
+
+
+class BodyBlocks(NamedTuple):
+    """This rank's rows of a body's part of the step matrix, with global columns."""
+
+    own: csr_array  # for all modes, which run fastest
+    pull: csr_array  # Cᵀ, for one mode
+    coordinates: np.ndarray  # of the nodes, from which multigrid gets the rigid motions
+
+
+class Balance(NamedTuple):
+    """A body's energies at the end of a step, and its gains in that step."""
+
+    kinetic: float
+    strain: float
+    dissipated: float
+    work: float
+
+
+class Motion(Protocol):
+    """A body in one march."""
+
+    kinematics: Kinematics
+
+    def right_side(
+        self, step: int, traction: np.ndarray, phi: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Begin a step: the body's rows, and the part of C v that is imposed.
+
+        Args:
+            step: Its number, from 1.
+            traction: The moments of h at the port's points, in Pa: (modes, 3, points).
+            phi: At the step's start.
+        """
+
+    def swept(self, velocity: np.ndarray) -> np.ndarray:
+        """C v, from the solution's part."""
+
+    def advance(self, velocity: np.ndarray, pressure: np.ndarray) -> Balance:
+        """End the step with the solution's part, and the scattered pressure that it met."""
+
+    def snapshot(self, steps: Sequence[Kinematics]) -> dict[str, Any]:
+        """Some of its steps, whole on rank 0 and free of the partition."""
+
+    def restore(self, saved: dict[str, Any]) -> list[Kinematics]:
+        """Those steps again. It goes on from the last."""
+
+
+class Dynamics(Protocol):
+    """A body's matrices, which all marches share."""
+
+    def is_current(self) -> bool:
+        """Whether the body is still as it was when they were assembled."""
+
+    def blocks(self) -> BodyBlocks:
+        """Its part of the step matrix."""
+
+    def start(self, sources: Sequence[Source]) -> Motion:
+        """A new march, at rest."""
+
+
+class Body(Protocol):
+    """Whatever closes the port without making energy. Its unknowns are the dofs of `space`."""
+
+    port: Port
+    space: dolfinx.fem.FunctionSpace
+
+    def check(self, sources: Sequence[Source]) -> None:
+        """Raise `InputError`, on this rank, unless a march can start with these sources."""
+
+    def footprint(self) -> Footprint:
+        """Its size."""
+
+    def assemble(self, scheme: Scheme, units: Units) -> Dynamics:
+        """Its matrices."""

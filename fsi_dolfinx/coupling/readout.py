@@ -1,0 +1,123 @@
+"""How a scheme's steps are read as values at a time. Times are in steps.
+
+The march runs one step ahead, so three steps are known: the one that ends at the present time,
+and its two neighbours. `earlier` is how long before the present a value is wanted.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.polynomial import Legendre, Polynomial
+
+from fsi_dolfinx.tdbem.radiation import STEP_MEANS, Taps
+
+DISPLACEMENT, VELOCITY, ACCELERATION = range(3)  # as derivatives in time
+
+
+class Kinematics(NamedTuple):
+    """A body's motion in one step, with this rank's unknowns and ghosts on the last axis."""
+
+    u: np.ndarray  # at the step's end
+    w: np.ndarray  # the velocity then
+    moments: np.ndarray  # of u, a row for each mode
+
+    def at(self, places: np.ndarray | slice) -> "Kinematics":
+        """Some of the unknowns."""
+        return Kinematics(*(part[..., places] for part in self))
+
+
+class Readout(Protocol):
+    """The outputs of a scheme, to its own order.
+
+    Attributes:
+        times: The values of `earlier` that probes record, the present last.
+        taps: How the signals that radiate are read at a delay.
+        potentials: Whether those are φ and λ, which give the mean potential over a step. If not,
+            they are the pressure and λ, which give the pressure.
+    """
+
+    times: tuple[float, ...]
+    taps: tuple[Taps, ...]
+    potentials: bool
+
+    def value(self, moments: Sequence[np.ndarray], earlier: float) -> np.ndarray:
+        """A field that is known by its moments (modes, nodes) on the three steps."""
+
+    def motion(self, steps: Sequence[Kinematics], derivative: int, earlier: float) -> np.ndarray:
+        """The displacement, or one of its derivatives."""
+
+
+class Centred:
+    """Second order, at the present time alone."""
+
+    times: tuple[float, ...] = (0.0,)
+    taps: tuple[Taps, ...] = STEP_MEANS
+    potentials = True
+
+    def value(self, moments: Sequence[np.ndarray], earlier: float) -> np.ndarray:
+        """The mean over the two steps that meet at the present."""
+        _, present, after = moments
+        return (present[0] + after[0]) / 2
+
+    def motion(self, steps: Sequence[Kinematics], derivative: int, earlier: float) -> np.ndarray:
+        """The unknowns themselves, and a central difference for the acceleration."""
+        before, present, after = steps
+        if derivative == ACCELERATION:
+            return (after.w - before.w) / 2
+        return present.u if derivative == DISPLACEMENT else present.w
+
+
+def mode(degree: int) -> Polynomial:
+    """The Legendre polynomial on [0, 1] whose mean square is one."""
+    shifted = Legendre.basis(degree, domain=[0, 1]).convert(kind=Polynomial)
+    return math.sqrt(2 * degree + 1) * shifted
+
+
+class Fitted:
+    """The polynomial that has the moments of all three steps, read anywhere in the middle one.
+
+    Moments are accurate to the scheme's full order even where end values are not, as in a stiff
+    body that follows its load.
+
+    Args:
+        modes: The moments that a step has.
+        rows: The times in a step that probes record.
+    """
+
+    potentials = False
+
+    def __init__(self, modes: int, rows: int) -> None:
+        self.times = tuple(k / rows for k in reversed(range(rows)))
+        powers = [Polynomial.basis(k) for k in range(3 * modes)]
+        moments = [
+            [(mode(i) * power(Polynomial([start, 1]))).integ()(1.0) for power in powers]
+            for start in (-1, 0, 1)
+            for i in range(modes)
+        ]
+        # Each has one moment of one, and is a function of the time from the middle step's start.
+        self._shapes = [Polynomial(column) for column in np.linalg.inv(moments).T]
+        self._weights = cache(self._weights_at)
+        back = Polynomial([1, -1])
+        newest_first = (self._shapes[i::modes][::-1] for i in range(modes))
+        self.taps = tuple(
+            Taps(
+                value=tuple(shape(back) for shape in shapes),
+                rate=tuple(shape.deriv()(back) for shape in shapes),
+                flux=tuple(shape.deriv()(back) for shape in shapes),
+            )
+            for shapes in newest_first
+        )
+
+    def value(self, moments: Sequence[np.ndarray], earlier: float) -> np.ndarray:
+        """The polynomial's value."""
+        return self._weights(0, earlier) @ np.concatenate(moments)
+
+    def motion(self, steps: Sequence[Kinematics], derivative: int, earlier: float) -> np.ndarray:
+        """A derivative of the displacement's polynomial."""
+        return self._weights(derivative, earlier) @ np.concatenate([s.moments for s in steps])
+
+    def _weights_at(self, derivative: int, earlier: float) -> np.ndarray:
+        return np.array([shape.deriv(derivative)(1 - earlier) for shape in self._shapes])

@@ -1,0 +1,82 @@
+"""A solid of any degree as cells that every reader of VTK knows: linear or quadratic ones.
+
+A cell of degree 3 or 4 is cut into eight quadratic ones, whose nodes are those of degree 4. They
+lose nothing of the solution.
+"""
+
+import basix
+import basix.ufl
+import dolfinx
+import numpy as np
+from scipy.spatial import KDTree
+
+from fsi_dolfinx.runtime import compat
+from fsi_dolfinx.runtime.parallel import joined
+
+_VTK_EDGES = np.array([[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]])
+_MIRRORED = [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]  # VTK's nodes, with two corners swapped
+_EIGHTHS = np.array(  # of a quadratic cell, in VTK's numbers
+    [
+        [0, 4, 6, 7],
+        [4, 1, 5, 8],
+        [6, 5, 2, 9],
+        [7, 8, 9, 3],
+        [4, 6, 7, 8],
+        [4, 5, 6, 8],
+        [6, 7, 8, 9],
+        [5, 6, 8, 9],
+    ]
+)
+
+
+def _with_midpoints(corners: np.ndarray) -> np.ndarray:
+    return np.concatenate([corners, corners[:, _VTK_EDGES].mean(axis=2)], axis=1)
+
+
+class QuadraticCells:
+    """The cells of a vector space, whole on rank 0. Collective.
+
+    Attributes:
+        owned: This rank's cells of the mesh.
+        points: The coordinates.
+        nodes: Each cell's rows of `points`, in VTK's order, with a positive volume.
+        stress_degree: That of a field which `at_centres` reads without loss.
+    """
+
+    def __init__(self, space: dolfinx.fem.FunctionSpace) -> None:
+        mesh, degree = space.mesh, space.ufl_element().degree
+        self.owned = np.arange(len(compat.cell_nodes(mesh)), dtype=np.int32)
+        self.stress_degree = degree - 1 if degree > 2 else 0
+        parts = basix.geometry(basix.CellType.tetrahedron)[None]
+        self._source = self._shown = dolfinx.fem.Function(space)
+        if degree > 2:
+            parts = _with_midpoints(parts)[0, _EIGHTHS]
+            even = basix.LagrangeVariant.equispaced
+            element = basix.ufl.element("P", "tetrahedron", 4, lagrange_variant=even, shape=(3,))
+            space = dolfinx.fem.functionspace(mesh, element)
+            self._shown = dolfinx.fem.Function(space)
+        self._centres = parts.mean(axis=1)
+        places = _with_midpoints(parts) if degree > 1 else parts
+        local = KDTree(compat.interpolation_points(space)).query(places)[1]
+        dofs = space.dofmap.list[self.owned][:, local]
+        numbers = space.dofmap.index_map.local_to_global(dofs.ravel())
+        nodes = joined(mesh.comm, numbers.reshape(-1, local.shape[1]))
+        self._count = space.dofmap.index_map.size_local
+        self.points = joined(mesh.comm, space.tabulate_dof_coordinates()[: self._count])
+        positive = np.linalg.det(self.points[nodes[:, 1:4]] - self.points[nodes[:, :1]]) > 0
+        self.nodes = np.where(positive[:, None], nodes, nodes[:, _MIRRORED[: nodes.shape[1]]])
+
+    def at_points(self, unknowns: np.ndarray) -> np.ndarray:
+        """A vector field at `points`, from this rank's unknowns and ghosts."""
+        self._source.x.array[:] = unknowns
+        if self._shown is not self._source:
+            self._shown.interpolate(self._source)
+        values = self._shown.x.array.reshape(-1, 3)[: self._count]
+        return joined(self._shown.function_space.mesh.comm, values)
+
+    def at_centres(self, function: dolfinx.fem.Function) -> np.ndarray:
+        """A discontinuous field, a row for each cell."""
+        space = function.function_space
+        basis = compat.scalar_basis(space.ufl_element()).tabulate(0, self._centres)[0, ..., 0]
+        values = function.x.array.reshape(-1, space.dofmap.bs)[space.dofmap.list[self.owned]]
+        return joined(space.mesh.comm, (basis @ values).reshape(-1, space.dofmap.bs))

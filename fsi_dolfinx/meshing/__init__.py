@@ -1,0 +1,1 @@
+"""Meshes from files, from CAD and from built-in shapes."""

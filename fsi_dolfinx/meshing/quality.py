@@ -1,0 +1,32 @@
+"""Whether tetrahedra, straight or curved, are sound."""
+
+import basix
+import numpy as np
+
+from fsi_dolfinx.errors import InputError, place
+
+_FLAT = 1e-11  # six times the volume over the longest edge cubed, below which a cell is flat
+_LATTICE = 4  # intervals along an edge, between the points where a curved cell is looked at
+
+
+def check_volumes(corners: np.ndarray) -> None:
+    """Raise `InputError` if any of the tetrahedra (n, 4, 3) is flat."""
+    edges = corners[:, 1:] - corners[:, :1]
+    solid = np.abs(np.linalg.det(edges)) > _FLAT * np.linalg.norm(edges, axis=2).max(axis=1) ** 3
+    if not solid.all():
+        raise InputError(
+            f"The cell at {place(corners[~solid][0].mean(axis=0))} has no volume, one of "
+            f"{(~solid).sum()} such. Remesh the solid there."
+        )
+
+
+def least_stretch(element: basix.finite_element.FiniteElement, shapes: np.ndarray) -> np.ndarray:
+    """Each curved cell's least Jacobian, over that of the straight cell between its corners."""
+    cell = basix.CellType.tetrahedron
+    points = basix.create_lattice(cell, _LATTICE, basix.LatticeType.equispaced, True)
+    shapes = shapes - shapes[:, :1]
+    straight = np.linalg.det(shapes[:, 1:4])
+    least = np.full(len(shapes), np.inf)
+    for slopes in element.tabulate(1, points)[1:, ..., 0].swapaxes(0, 1):
+        least = np.minimum(least, np.linalg.det(slopes @ shapes) / straight)
+    return least

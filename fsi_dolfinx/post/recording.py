@@ -1,0 +1,74 @@
+"""Probes' signals, from Python."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from fsi_dolfinx.coupling.reading import Reading
+from fsi_dolfinx.coupling.state import State, states
+from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.physics.sources import Source
+from fsi_dolfinx.post.probes import Probe
+from fsi_dolfinx.post.sampling import Sampler
+from fsi_dolfinx.problem import ScatteringProblem, model_of
+
+
+class Recorder:
+    """Records probes during one march, in a time loop of your own. Collective.
+
+    Args:
+        problem: The problem.
+        probes: The probes, by name.
+    """
+
+    def __init__(self, problem: ScatteringProblem, probes: Mapping[str, Probe]) -> None:
+        self._model = model_of(problem)
+        self._sampler = Sampler(self._model, probes)
+        self._rows = [np.zeros((0, self._sampler.width))]
+        self._started = False
+
+    @property
+    def signals(self) -> dict[str, np.ndarray]:
+        """What `record` returns, as far as it is known. With a far field, it lags the march."""
+        table = np.concatenate(self._rows)
+        columns = {"time": 0, **self._sampler.columns}
+        return {name: table[:, column] for name, column in columns.items()}
+
+    def march(self, sources: Source | Sequence[Source], *, until: float) -> Iterator[State]:
+        """As `ScatteringProblem.march`. A far field needs later steps, so it goes past `until`."""
+        if self._started:
+            raise InputError("A Recorder follows one march. Make a new one for each.")
+        model, sampler = self._model, self._sampler
+        last = model.steps(until) + sampler.lead
+        readings = model.start(sampler.timed(sources, until)).readings(last)
+        self._started = True
+        return states(map(self._recorded, readings), model.body.space, model.port.space)
+
+    def _recorded(self, reading: Reading) -> Reading:
+        self._rows.append(self._sampler.read(reading))
+        return reading
+
+
+def record(
+    problem: ScatteringProblem,
+    sources: Source | Sequence[Source],
+    probes: Mapping[str, Probe],
+    *,
+    until: float,
+) -> dict[str, np.ndarray]:
+    """March from rest, and return each probe's signal on every rank. Collective.
+
+    Args:
+        problem: The problem.
+        sources: As for `ScatteringProblem.march`.
+        probes: The probes, by name.
+        until: In s.
+
+    Returns:
+        ``"time"``, and an array for each name: (times,), or (times, 3) for a vector. There is one
+        time a step, or four in the scheme ``energy4``.
+    """
+    recorder = Recorder(problem, probes)
+    for _ in recorder.march(sources, until=until):
+        pass
+    return recorder.signals

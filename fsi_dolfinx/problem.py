@@ -1,0 +1,169 @@
+"""The public face of the coupled solver."""
+
+import logging
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+from petsc4py import PETSc
+
+from fsi_dolfinx.bodies.checks import check_mesh
+from fsi_dolfinx.bodies.elastic import ElasticBody
+from fsi_dolfinx.bodies.forms import DEGREES, Forms, Regions, isotropic_forms, space_of
+from fsi_dolfinx.coupling.model import Model
+from fsi_dolfinx.coupling.schemes import SCHEMES
+from fsi_dolfinx.coupling.solver import Settings
+from fsi_dolfinx.coupling.state import State, states
+from fsi_dolfinx.coupling.units import Units
+from fsi_dolfinx.errors import AccuracyWarning, InputError, check_number, check_type, unknown
+from fsi_dolfinx.physics.materials import Fluid, Solid
+from fsi_dolfinx.physics.sources import Source
+from fsi_dolfinx.runtime.parallel import together
+from fsi_dolfinx.tdbem import Surface
+
+SPLITS = range(1, 9)
+
+logger = logging.getLogger(__name__)
+
+
+class ScatteringProblem:
+    """Elastic bodies in an unbounded fluid. Collective, as are its methods.
+
+    Creating a problem only checks it. The first march assembles and factors the matrices, and
+    every later one reuses them. If a Constant or a Function in the `Forms` has changed, the solid
+    is assembled again. The mesh must not move.
+
+    Args:
+        mesh: The solid, in straight or curved tetrahedra, in metres.
+        solid: One material, a dict from regions to materials, or the solid's own forms.
+        fluid: The fluid around the bodies.
+        dt: The time step, in s.
+        regions: What the keys of `solid` mean: cell tags, or a dict of cell indices such as
+            `MeshData.cells`.
+        bcs: Supports, as Dirichlet conditions on vector Lagrange of this `degree`. Their values
+            are zero when a march starts. They move by a `SupportMotion`, or as you change those
+            values: the march runs a step ahead, so what they hold when you leave the state at t
+            is the displacement at t + 2 dt.
+        flood_cavities: Whether the fluid fills the cavities too. If not, they are empty.
+        degree: Of the solid's elements, 1 to 4. `Forms` bring their own.
+        scheme: ``"energy"``, of second order; ``"energy4"``, of fourth; or ``"paper"`` to
+            reproduce the first-order scheme of the paper.
+        split: Each wetted facet carries split² flat triangles. By default it is the degree less
+            one, and at least 1.
+        petsc_options: Replace the direct solve with MUMPS, for example with `ITERATIVE`.
+        petsc_options_prefix: That of the solver. What PETSc's database holds under it when the
+            problem is made applies too, unless `petsc_options` says otherwise.
+
+    Raises:
+        InputError: If the problem cannot be solved, or would not fit in memory.
+    """
+
+    def __init__(
+        self,
+        mesh: dolfinx.mesh.Mesh,
+        *,
+        solid: Solid | Mapping[Any, Solid] | Forms,
+        fluid: Fluid,
+        dt: float,
+        regions: Regions | None = None,
+        bcs: Sequence[dolfinx.fem.DirichletBC] = (),
+        flood_cavities: bool = False,
+        degree: int = 2,
+        scheme: str = "energy",
+        split: int | None = None,
+        petsc_options: Mapping[str, Any] | None = None,
+        petsc_options_prefix: str | None = None,
+    ) -> None:
+        with together(getattr(mesh, "comm", MPI.COMM_SELF)):
+            check_mesh(mesh)
+            check_number("dt", dt, "s", low=0)
+            check_type("fluid", fluid, Fluid)
+            _check_whole("degree", degree, DEGREES)
+            if split is not None:
+                _check_whole("split", split, SPLITS)
+            if scheme not in SCHEMES:
+                raise InputError(unknown("scheme", scheme, SCHEMES))
+            if isinstance(solid, Forms) and space_of(solid).mesh is not mesh:
+                raise InputError("The forms belong to another mesh. Write them on this one.")
+            settings = Settings.checked(petsc_options, petsc_options_prefix)
+            if SCHEMES[scheme].modes > 1 and "gamg" in settings.options.values():
+                raise InputError(
+                    f"Multigrid does not suit the scheme `{scheme}`, whose step matrix is not "
+                    "definite in the solid. Use the direct solver, or the scheme `energy`."
+                )
+        if regions is not None and not isinstance(solid, Mapping):
+            logger.warning("`regions` has no effect, since `solid` is not a dict of materials.")
+        if scheme == "paper":
+            warnings.warn(
+                "The `paper` scheme suits short runs only: it is first order, and has a mode that "
+                "grows. Use `energy` unless you are reproducing the paper.",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+        shear_crossing = None
+        if not isinstance(solid, Forms):
+            space = dolfinx.fem.functionspace(mesh, ("Lagrange", int(degree), (3,)))
+            solid, shear_crossing = isotropic_forms(space, solid, regions)
+        body = ElasticBody(
+            solid,
+            list(bcs) if isinstance(bcs, Iterable) else [bcs],
+            bool(flood_cavities),
+            int(split or max(1, space_of(solid).ufl_element().degree - 1)),
+            shear_crossing,
+        )
+        self._model = Model(body, SCHEMES[scheme], Units(fluid, float(dt)), settings)
+
+    @property
+    def space(self) -> dolfinx.fem.FunctionSpace:
+        """The displacement's function space, for the test function of a `Load`."""
+        return self._model.body.space
+
+    @property
+    def surface(self) -> Surface:
+        """The whole wetted surface, on every rank."""
+        return self._model.port.surface
+
+    @property
+    def fluid(self) -> Fluid:
+        """The fluid."""
+        return self._model.units.fluid
+
+    @property
+    def dt(self) -> float:
+        """The time step, in s."""
+        return self._model.units.dt
+
+    @property
+    def solver(self) -> PETSc.KSP:
+        """The KSP of the nest system. Reading it assembles and factors, as a march would."""
+        return self._model.factored().system.solver.ksp
+
+    def march(self, sources: Source | Sequence[Source], *, until: float) -> Iterator[State]:
+        """The states from rest at t = 0, one a step, until the time `until` is reached.
+
+        Args:
+            sources: A wave, load, motion or boundary data, or several, which add up.
+            until: In s.
+
+        Raises:
+            InputError: If a source has reached the body before t = 0, or lies in it.
+            SolverError: While marching, if a solve fails or the energy grows by itself.
+        """
+        model = self._model
+        last = model.steps(until)
+        readings = model.start(model.timed(sources, until)).readings(last)
+        return states(readings, model.body.space, model.port.space)
+
+
+def model_of(problem: ScatteringProblem) -> Model[ElasticBody]:
+    """The parts behind a problem."""
+    check_type("problem", problem, ScatteringProblem)
+    return problem._model
+
+
+def _check_whole(name: str, value: int, allowed: range) -> None:
+    if value not in allowed or isinstance(value, bool):
+        raise InputError(f"{name} must be {allowed[0]} to {allowed[-1]}, and whole; got {value!r}.")

@@ -1,0 +1,1 @@
+"""What the package runs on: MPI, threads, memory, PETSc, and the versions of DOLFINx."""

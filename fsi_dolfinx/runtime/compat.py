@@ -1,0 +1,66 @@
+"""All that differs between DOLFINx 0.9 and 0.11, and every use of its private attributes."""
+
+from typing import Any
+
+from mpi4py import MPI
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+
+_OLD = tuple(map(int, dolfinx.__version__.split(".")[:2])) < (0, 10)
+
+
+def create_mesh(comm: MPI.Comm, points: np.ndarray, cells: np.ndarray) -> dolfinx.mesh.Mesh:
+    """Distribute rank 0's cells: triangles in space, or tetrahedra of 4 or 10 nodes."""
+    shape, degree = {3: ("triangle", 1), 4: ("tetrahedron", 1), 10: ("tetrahedron", 2)}[
+        cells.shape[1]
+    ]
+    domain = ufl.Mesh(basix.ufl.element("Lagrange", shape, degree, shape=(3,)))
+    if comm.rank > 0:
+        points = points[:0]
+        cells = cells[:0]
+    return dolfinx.mesh.create_mesh(comm, cells.astype(np.int64), x=points, e=domain)
+
+
+def cell_nodes(mesh: dolfinx.mesh.Mesh) -> np.ndarray:
+    """The rows of ``mesh.geometry.x`` for each cell that this rank owns."""
+    geometry = mesh.geometry
+    nodes = geometry.dofmaps[0] if hasattr(geometry, "dofmaps") else geometry.dofmap
+    return nodes[: mesh.topology.index_map(mesh.topology.dim).size_local]
+
+
+def facet_nodes(mesh: dolfinx.mesh.Mesh, facets: np.ndarray) -> np.ndarray:
+    """The rows of ``mesh.geometry.x`` for each facet's corners."""
+    if not len(facets):  # DOLFINx 0.9 would crash
+        return np.zeros((0, 3), dtype=np.int32)
+    return dolfinx.mesh.entities_to_geometry(mesh, 2, facets)[:, :3]
+
+
+def local_copy(function: dolfinx.fem.Function) -> dolfinx.fem.Function:
+    """A copy that one rank can make alone: ``Function.copy`` is collective."""
+    vector = function.x._cpp_object
+    values = dolfinx.la.Vector(type(vector)(vector))
+    return dolfinx.fem.Function(function.function_space, values, name=function.name)
+
+
+def scalar_basis(element: Any) -> basix.finite_element.FiniteElement:
+    """The Basix element of one component of a UFL element."""
+    return (element.sub_elements or [element])[0].basix_element
+
+
+def interpolation_points(space: dolfinx.fem.FunctionSpace) -> np.ndarray:
+    """The reference points at which an expression is interpolated into `space`."""
+    points: Any = space.element.interpolation_points
+    return points() if _OLD else points
+
+
+def constrains(bc: dolfinx.fem.DirichletBC, space: dolfinx.fem.FunctionSpace) -> bool:
+    """Whether `bc` was made on `space`, on an equal space, or on a component of one."""
+    theirs = getattr(bc.function_space, "_cpp_object", bc.function_space)
+    if theirs.mesh is not space.mesh._cpp_object:
+        return False
+    nodes = theirs.dofmap.map() * theirs.dofmap.bs // space.dofmap.bs
+    same_size = theirs.dofmap.index_map_bs == space.dofmap.index_map_bs
+    return same_size and np.array_equal(nodes, space.dofmap.list)

@@ -1,0 +1,119 @@
+"""PETSc matrices that act on NumPy arrays, and are freed when their owner is."""
+
+import uuid
+import weakref
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from petsc4py import PETSc
+from scipy.sparse import coo_array, csr_array
+
+from fsi_dolfinx.runtime.jit import compiled_form
+
+_dropped: dict[tuple[int, str], tuple[Any, ...]] = {}  # by communicator size and a shared name
+
+
+def destroy_after(owner: object, comm: MPI.Comm, *objects: Any) -> None:
+    """Have PETSc objects destroyed once every rank has dropped `owner`. Collective.
+
+    Destruction is collective, but ranks may drop an object at different times, for one when an
+    exception holds on to it. So it waits for the next call here, where the ranks can agree.
+    """
+    if comm.size == 1:
+        return  # petsc4py destroys these by itself
+    mine = {key for key in list(_dropped) if key[0] == comm.size}
+    for key in sorted(set.intersection(*comm.allgather(mine))):
+        for item in _dropped.pop(key):
+            item.destroy()
+    key = comm.size, comm.bcast(uuid.uuid4().hex)
+    weakref.finalize(owner, _dropped.__setitem__, key, objects)
+
+
+def norms(comm: MPI.Comm, *parts: np.ndarray) -> np.ndarray:
+    """The length of each vector, from this rank's part of it. Collective."""
+    return np.sqrt(comm.allreduce(np.array([part @ part for part in parts])))
+
+
+class Matrix:
+    """An assembled bilinear form, times `scale`. Collective, as are its products.
+
+    The products take arrays that start with the owned values, and return owned values.
+    """
+
+    def __init__(self, form: ufl.Form, scale: float, comm: MPI.Comm) -> None:
+        compiled = compiled_form(form, comm)
+        self._mesh = compiled.mesh  # its communicator lives only as long as it does
+        self.petsc = dolfinx.fem.petsc.assemble_matrix(compiled)
+        self.petsc.assemble()
+        self.petsc.scale(scale)
+        self._right, self._left = self.petsc.createVecs()
+        destroy_after(self, self._mesh.comm, self.petsc, self._right, self._left)
+
+    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        self._right.array[:] = x[: self._right.local_size]
+        self.petsc.mult(self._right, self._left)
+        return self._left.array.copy()
+
+    def __rmatmul__(self, y: np.ndarray) -> np.ndarray:
+        self._left.array[:] = y[: self._left.local_size]
+        self.petsc.multTranspose(self._left, self._right)
+        return self._right.array.copy()
+
+    def on_rows(self, vectors: np.ndarray) -> np.ndarray:
+        """Its product with each row."""
+        return np.array([self @ x for x in vectors])
+
+    def rows(self) -> csr_array:
+        """A copy of this rank's rows, with global columns."""
+        starts, columns, values = self.petsc.getValuesCSR()
+        return csr_array((values, columns, starts), shape=(len(starts) - 1, self.petsc.size[1]))
+
+    def is_symmetric(self) -> bool:
+        """Whether the matrix and its transpose do the same to a random vector."""
+        x = np.random.default_rng(0).standard_normal(self._right.local_size)
+        product = self @ x
+        difference, size = norms(self._mesh.comm, product - x @ self, product)
+        return not difference > 1e-10 * size
+
+    __array_ufunc__ = None  # so that `array @ matrix` comes here
+
+
+def distributed(rows: Any, columns: int, comm: MPI.Comm, block_size: int = 1) -> PETSc.Mat:
+    """A matrix from this rank's SciPy `rows`, and the number of `columns` that it owns."""
+    rows = csr_array(rows)
+    rows.eliminate_zeros()
+    rows.sort_indices()
+    starts, places = (np.asarray(x, dtype=PETSc.IntType) for x in (rows.indptr, rows.indices))
+    sizes = (rows.shape[0], PETSc.DETERMINE), (columns, rows.shape[1])
+    return PETSc.Mat().createAIJ(sizes, block_size, csr=(starts, places, rows.data), comm=comm)
+
+
+def owned_rows(matrix: Any, space: dolfinx.fem.FunctionSpace) -> csr_array:
+    """Add the ghosts' rows of a SciPy matrix to their owners'. Columns are global. Collective."""
+    numbering, size = space.dofmap.index_map, space.dofmap.index_map_bs
+    comm, entries = space.mesh.comm, coo_array(matrix)
+    node, component = np.divmod(entries.row, size)
+    owners = np.concatenate([np.full(numbering.size_local, comm.rank), numbering.owners])[node]
+    rows = numbering.local_to_global(node.astype(np.int32)) * size + component
+    parcels = [
+        [part[owners == rank] for part in (entries.data, rows, entries.col)]
+        for rank in range(comm.size)
+    ]
+    values, rows, columns = map(np.concatenate, zip(*comm.alltoall(parcels), strict=True))
+    rows = rows - numbering.local_range[0] * size
+    shape = numbering.size_local * size, entries.shape[1]
+    return coo_array((values, (rows, columns)), shape=shape).tocsr()
+
+
+def rigid_modes(matrix: PETSc.Mat, coordinates: np.ndarray) -> None:
+    """Give multigrid the motions of a solid that cost no strain energy. Collective."""
+    vector = matrix.createVecRight()
+    vector.array[:] = coordinates.ravel()
+    modes = PETSc.NullSpace().createRigidBody(vector)
+    matrix.setNearNullSpace(modes)
+    modes.destroy()
+    vector.destroy()

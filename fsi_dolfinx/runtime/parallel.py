@@ -1,0 +1,109 @@
+"""Errors that reach every rank, and threads that share the cores with the ranks."""
+
+import logging
+import os
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import TypeVar
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fsi_dolfinx.runtime import machine
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Where MPICH and Open MPI tell a process how many ranks were started on its node.
+_LOCAL_SIZE_VARIABLES = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")
+
+logger = logging.getLogger(__name__)
+
+
+@contextmanager
+def together(comm: MPI.Comm) -> Iterator[None]:
+    """Raise on every rank what the block raises on any. Collective; the block must not be."""
+    error = None
+    try:
+        yield
+    except Exception as raised:
+        error = raised
+    if comm.allreduce(error is not None, op=MPI.LOR):
+        errors = comm.allgather(None if error is None else _portable(error))
+        raise error or next(other for other in errors if other is not None)
+
+
+def on_root(comm: MPI.Comm, work: Callable[[], T]) -> T:
+    """Do `work` on rank 0, and give every rank its result or its exception. Collective."""
+    result = None
+    with together(comm):
+        if comm.rank == 0:
+            result = work()
+    return comm.bcast(result)
+
+
+def joined(comm: MPI.Comm, part: np.ndarray) -> np.ndarray:
+    """All ranks' rows on rank 0, and none on the others. Collective."""
+    return np.concatenate(comm.gather(part) or [part[:0]])
+
+
+def _portable(error: Exception) -> Exception:
+    """The error itself if it survives the trip to another rank, or else its text."""
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")
+
+
+def _ranks_on_node(seen: int) -> int:
+    """The launcher's count takes in the ranks that are outside a communicator."""
+    return max(seen, *(int(os.environ.get(key, 1)) for key in _LOCAL_SIZE_VARIABLES))
+
+
+def available_memory(comm: MPI.Comm) -> float:
+    """The bytes that the ranks may hold together, in equal shares. Collective."""
+    name = MPI.Get_processor_name()
+    neighbours = _ranks_on_node(comm.allgather(name).count(name))
+    share = min(machine.node_memory() / neighbours, machine.process_memory())
+    return comm.size * comm.allreduce(share, op=MPI.MIN)
+
+
+def thread_count(comm: MPI.Comm) -> int:
+    """This rank's share of the cores, capped by ``OMP_NUM_THREADS``. Collective."""
+    name = MPI.Get_processor_name()
+    cores = machine.cores()
+    neighbours = [theirs for node, theirs in comm.allgather((name, cores)) if node == name]
+    ranks = _ranks_on_node(len(neighbours))
+    sharing = sum(bool(cores & theirs) for theirs in neighbours) + ranks - len(neighbours)
+    count = min(len(cores) / sharing, machine.core_quota() / ranks)
+    requested = os.environ.get("OMP_NUM_THREADS", "")
+    if requested.isdigit():
+        count = min(count, int(requested))
+    return max(1, int(count))
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, thread_name_prefix="fsi_dolfinx")
+
+
+def thread_map(work: Callable[[T], R], items: Sequence[T], threads: int, task: str = "") -> list[R]:
+    """Apply `work` to each item, on several threads. It pays when `work` frees the interpreter.
+
+    Progress is logged if the `task` has a name.
+    """
+    results = []
+    for result in (_pool(threads).map if min(threads, len(items)) > 1 else map)(work, items):
+        results.append(result)
+        if task:
+            log_progress(task, len(results), len(items))
+    return results
+
+
+def log_progress(task: str, done: int, total: int) -> None:
+    """Log a debug record whose `progress` attribute a handler can draw as a bar."""
+    logger.debug("%s: %d of %d", task, done, total, extra={"progress": (task, done, total)})

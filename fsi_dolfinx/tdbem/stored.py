@@ -1,0 +1,200 @@
+"""The exterior as stored pairs: every lag of every pair of nodes, shared among the ranks.
+
+Lengths are in steps. With several modes, a vector holds one mode after the other: φ and then the
+pressure's slope, or λ's mean and then its slope.
+"""
+
+import logging
+import math
+from enum import Enum
+from functools import cached_property
+from typing import NamedTuple
+
+from mpi4py import MPI
+
+import numpy as np
+from scipy.sparse import block_array, coo_array, csr_array
+
+from fsi_dolfinx.errors import InputError, check_number
+from fsi_dolfinx.runtime.parallel import thread_count, thread_map, together
+from fsi_dolfinx.tdbem import cavities, patches, tiles
+from fsi_dolfinx.tdbem.convolutions import Convolutions
+from fsi_dolfinx.tdbem.kernels import entries
+from fsi_dolfinx.tdbem.kernels.assembly import assembler
+from fsi_dolfinx.tdbem.kernels.bases import TimeBasis
+from fsi_dolfinx.tdbem.kernels.compiling import is_cached
+from fsi_dolfinx.tdbem.kernels.pairs import TAIL
+from fsi_dolfinx.tdbem.past import Past, SlopedPast, Slopes
+from fsi_dolfinx.tdbem.surface import Surface
+
+_SAMPLE = 64  # nodes a side in the sample that predicts the memory
+_INDEX_BYTES = 8  # for a pair of nodes
+_PLAN_BYTES = 400  # for a pair of nodes, while its tile is being assembled
+
+logger = logging.getLogger(__name__)
+
+
+class Operator(Enum):
+    """The four retarded operators."""
+
+    SINGLE = "V"
+    DOUBLE = "K"
+    ADJOINT = "Kᵀ"
+    HYPERSINGULAR = "W"
+
+
+_ON_THE_POTENTIAL = (Operator.DOUBLE, Operator.HYPERSINGULAR)
+_GIVING_A_POTENTIAL = (Operator.SINGLE, Operator.DOUBLE)
+
+
+class Instant(NamedTuple):
+    """The matrices of lag 0, whole on every rank."""
+
+    single: csr_array
+    double: csr_array
+    adjoint: csr_array
+    hypersingular: csr_array
+
+
+class StoredPairs:
+    """The retarded matrices of a surface. Collective.
+
+    Attributes:
+        surface: As given.
+        basis: As given.
+        lags: The number of lags; all later matrices are zero.
+        nbytes: The bytes that this rank stores.
+    """
+
+    def __init__(
+        self, surface: Surface, step_length: float, basis: TimeBasis, comm: MPI.Comm
+    ) -> None:
+        self.surface = surface
+        self.basis = basis
+        self._comm = comm
+        self._threads = thread_count(comm)
+        # Threads take tiles as they come, so they need fewer than ranks do for an even load.
+        workers = comm.allreduce(math.ceil(self._threads / 4))
+        with together(comm):
+            self.lags = lag_count(surface, step_length)
+            if not is_cached(assembler(basis)):
+                logger.info("Compiling the kernels for this machine. That happens only once.")
+            split = patches.split(surface, step_length, workers)
+            self._order = np.concatenate([patch.members for patch in split])
+            self._tiles = thread_map(
+                lambda pair: tiles.assemble_tile(*pair, basis),
+                patches.share(split, comm.rank, comm.size),
+                self._threads,
+                task="Assembling",
+            )
+        double, hypersingular = cavities.corrections(surface, step_length, self._tiles, comm)
+        self._corrections = {
+            Operator.DOUBLE: double,
+            Operator.ADJOINT: double.T,
+            Operator.HYPERSINGULAR: hypersingular,
+        }
+        self.nbytes = sum(
+            runs.pairs.nbytes + runs.values.nbytes
+            for tile in self._tiles
+            for runs in (tile.instant, *tile.tiers)
+        )
+
+    def instant(self) -> Instant:
+        """What the step matrix takes."""
+        return Instant(*(self.matrix(operator, 0) for operator in Operator))
+
+    def start(self) -> Past:
+        """The past of a new march, at rest."""
+        # A flooded cavity would integrate the noise of sums in single precision.
+        exact = self.basis.amplifies_noise or bool(self.surface.depths.any())
+        kind = (Past, SlopedPast)[self.basis.modes - 1]
+        convolutions = Convolutions(
+            self._tiles, self._order, self.lags, kind.TERMS, exact, self._comm, self._threads
+        )
+        return Past(convolutions) if kind is Past else SlopedPast(convolutions, self._slopes)
+
+    def matrix(self, operator: Operator, lag: int) -> csr_array:
+        """An operator at one lag, on every rank, with a block for each pair of modes.
+
+        The lowest group is stored as it acts on φ, and as it gives a value at the end of the
+        step. The others act on a step's pressure, and give a change over the step.
+        """
+
+        def block(i: int, j: int, group: int, sign: int) -> csr_array:
+            weights = {lag: sign}
+            if group and i == 0 and operator in _GIVING_A_POTENTIAL:
+                weights = dict.fromkeys(range(lag + 1) if lag < self.lags else [lag], sign)
+            if group and j == 0 and operator in _ON_THE_POTENTIAL and lag:
+                weights[lag - 1] = -sign
+            return sum(weight * self._stored(operator, group, k) for k, weight in weights.items())
+
+        rows = enumerate(self.basis.blocks)
+        blocks = [[block(i, j, *place) for j, place in enumerate(row)] for i, row in rows]
+        return block_array(blocks, format="csr")
+
+    @cached_property
+    def _slopes(self) -> Slopes:
+        group = self.basis.blocks[0][1].group
+        wanted = Operator.SINGLE, Operator.DOUBLE, Operator.HYPERSINGULAR
+        return Slopes(*(self._stored(operator, group, 0) for operator in wanted))
+
+    def _stored(self, operator: Operator, group: int, lag: int) -> csr_array:
+        """One group's matrix, from all ranks' shares."""
+        forward, backward = {
+            Operator.SINGLE: (entries.SINGLE, entries.SINGLE),
+            Operator.DOUBLE: (entries.DOUBLE, entries.DOUBLE_BACK),
+            Operator.ADJOINT: entries.adjoint_channels(self.basis.channels),
+            Operator.HYPERSINGULAR: (entries.HYPERSINGULAR, entries.HYPERSINGULAR),
+        }[operator]
+        size = len(self.surface.points)
+        parts = [(np.zeros(0), np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int32))]
+        for tile in self._tiles:
+            for runs in tile.tiers if lag else [tile.instant]:
+                i, j, first, length = runs.pairs.astype(np.int64).T
+                held = (first <= lag) & (lag < first + length)
+                values = runs.values[group, (np.cumsum(length) - length + lag - first)[held]]
+                i = tile.rows[i[held]].astype(np.int32)
+                j = tile.columns[j[held]].astype(np.int32)
+                parts += [(values[:, forward], i, j), (values[:, backward], j, i)]
+        values, i, j = (np.concatenate(column) for column in zip(*parts, strict=True))
+        matrix = self._comm.allreduce(coo_array((values, (i, j)), shape=(size, size)).tocsr())
+        if lag == 0 and group == 0:
+            return matrix + self._corrections.get(operator, 0)
+        return matrix
+
+
+def lag_count(surface: Surface, step_length: float) -> int:
+    """The number of lags that the operators have on this surface."""
+    check_number("step_length", step_length, "the surface's units", low=0)
+    lags = int(surface.diameter() / step_length * (1 + 1e-9)) + 1 + TAIL
+    if lags > tiles.MOST_LAGS:
+        raise InputError(
+            f"Sound needs {lags:,} steps to cross the bodies, and the limit is "
+            f"{tiles.MOST_LAGS:,}. Take a longer time step, and check the mesh's units."
+        )
+    return lags
+
+
+class Storage(NamedTuple):
+    """The bytes that stored pairs will take."""
+
+    pairs: float  # on all ranks together
+    scratch: float  # for each thread
+
+
+def predict_storage(surface: Surface, step_length: float, basis: TimeBasis) -> Storage:
+    """From the plan of a random sample of pairs."""
+    nodes = len(surface.points)
+    generator = np.random.default_rng(0)
+    rows, columns = (
+        patches.patch(surface, step_length, generator.permutation(nodes)[:_SAMPLE])
+        for _ in range(2)
+    )
+    _, index = tiles.plan(rows, columns)
+    *_, lengths = index.T
+    values = lengths.mean() * basis.width
+    largest = nodes / patches.patch_count(nodes, 1)
+    return Storage(
+        nodes * (nodes + 1) / 2 * (_INDEX_BYTES + 4 * values),
+        largest**2 * (_PLAN_BYTES + 8 * values),
+    )

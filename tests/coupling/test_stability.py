@@ -1,0 +1,117 @@
+"""No growth: by the step operator's spectrum, by long marches, and by the guard."""
+
+import copy
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+import pytest
+import ufl
+from helpers import STEEL, WATER, ball, from_script, problem_on
+
+import fsi_dolfinx as fsi
+from fsi_dolfinx.analytic import cube
+from fsi_dolfinx.problem import model_of
+from fsi_dolfinx.runtime import compat
+
+RUBBER = fsi.Solid(1.1, p_wave_speed=0.15, s_wave_speed=0.02)
+STEEL_IN_AIR = fsi.Solid(6500, p_wave_speed=17.4, s_wave_speed=9.3)
+
+
+def eigenvalues(problem):
+    """Of the product's own step, which takes one snapshot of a march with no source to the next."""
+    march = model_of(problem).start(())
+
+    def memory(snapshot):
+        surface = [snapshot["after"][name] for name in ("phi", "lam", "missed")]
+        solid = snapshot["body"]["values"][:, :, -1, :2]
+        return [solid, *surface, *snapshot["past"].values()]
+
+    rest = copy.deepcopy(march.snapshot()) | {"supplied": np.inf}
+    rest["after"] = {name: np.array(part) for name, part in rest["after"].items()}
+    rest["present"]["energies"] = np.zeros(5)
+    columns = []
+    for part in memory(rest):
+        for place in np.ndindex(part.shape):
+            part[place] = 1.0
+            march.restore(rest)
+            next(march.readings(0))
+            columns.append(np.concatenate([x.ravel() for x in memory(march.snapshot())]))
+            part[place] = 0.0
+    return np.linalg.eigvals(columns)
+
+
+def block(proportions, dt, solid=STEEL, **options):
+    points, cells = cube.tetrahedra(2)
+    mesh = compat.create_mesh(MPI.COMM_WORLD, points * proportions, cells)
+    return fsi.ScatteringProblem(mesh, solid=solid, fluid=WATER, dt=dt, degree=1, **options)
+
+
+@pytest.mark.parametrize(
+    ("proportions", "dt", "solid"),
+    [
+        ((1, 1, 1), 0.15, STEEL),
+        ((1, 1, 1), 0.5, RUBBER),
+        ((1, 1, 1), 10.0, STEEL),
+        ((1, 1, 0.02), 0.3, RUBBER),
+        ((1, 0.4, 0.3), 0.2, STEEL_IN_AIR),
+    ],
+)
+def test_the_step_operator_has_no_growing_mode(proportions, dt, solid):
+    found = eigenvalues(block(proportions, dt, solid))
+    rigid = np.abs(found - 1) < 1e-4  # double roots at 1, which rounding splits by its square root
+    assert rigid.sum() == 12 + 26  # and the sum of ε at each node, which this scheme leaves alone
+    assert np.abs(found[~rigid]).max() < 1 + 1e-9
+
+
+def test_that_check_sees_the_papers_alternating_mode():
+    with pytest.warns(fsi.AccuracyWarning, match="short runs only"):
+        found = eigenvalues(block((1, 1, 1), 0.2, scheme="paper"))
+    assert found[np.abs(found).argmax()].real < -1.02
+
+
+@pytest.mark.parametrize(
+    ("make", "dt", "options"),
+    [
+        (lambda: from_script("Torus(1) = {0, 0, 0, 0.8, 0.35};", 0.45), 0.05, {}),
+        (lambda: fsi.box_mesh((2, 2, 0.01), size=0.5), 0.25, {"solid": RUBBER}),
+        (lambda: ball(0.5, 0.8), 5.0, {"flood_cavities": True}),
+    ],
+    ids=["torus", "plate", "flooded shell"],
+)
+def test_long_marches_decay(make, dt, options):
+    problem = problem_on(make(), dt, degree=1, **options)
+    states = problem.march(fsi.PlaneWave((1, 2, 3), fsi.Gaussian(width=2 * dt)), until=2499 * dt)
+    rows = [
+        (np.abs(s.pressure.x.array).max(), s.energies.kinetic + s.energies.strain) for s in states
+    ]
+    _, second, *_, last = np.reshape(rows, (5, -1, 2)).max(axis=1)
+    assert (last < second).all()
+
+
+def test_the_guard_stops_the_papers_scheme_before_the_values_are_absurd():
+    with pytest.warns(fsi.AccuracyWarning):
+        problem = block((1, 1, 1), 0.2, scheme="paper")
+    peaks = []
+    with pytest.raises(
+        fsi.SolverError, match=r"At step \d+.*no load supplied.*Use the scheme `energy`"
+    ):
+        for state in problem.march(fsi.PlaneWave((0, 0, 1), fsi.Gaussian(width=1)), until=1000):
+            peaks.append(np.abs(state.pressure.x.array).max())
+    assert len(peaks) > 40 and max(peaks) < 10
+
+
+def test_the_guard_stops_a_material_that_makes_energy():
+    space = dolfinx.fem.functionspace(ball(0.6).mesh, ("Lagrange", 1, (3,)))
+    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+    mass = ufl.inner(u, v) * ufl.dx
+    forms = fsi.Forms(
+        stiffness=ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx, mass=mass, damping=-3 * mass
+    )
+    with pytest.raises(fsi.SolverError, match="forms are not positive"):
+        list(
+            problem_on(ball(0.6), 0.3, forms).march(
+                fsi.PlaneWave((0, 0, 1), fsi.Gaussian(width=1)), until=300
+            )
+        )
