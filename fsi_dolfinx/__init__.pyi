@@ -13,6 +13,7 @@ from fsi_dolfinx.errors import (
     SolverError as SolverError,
 )
 from fsi_dolfinx.io.plots import plot_results as plot_results
+from fsi_dolfinx.io.signal_file import read_signal as read_signal
 from fsi_dolfinx.meshing.meshes import (
     MeshData as MeshData,
     box_mesh as box_mesh,

@@ -121,8 +121,8 @@ def _choose(
     """For each owned cell, the place of its material in `solids`. Collective."""
     if isinstance(regions, dolfinx.mesh.MeshTags) and regions.dim == 3:
         with together(mesh.comm):
-            cells = (owner.topology.connectivity(3, 0) for owner in (regions, mesh))
-            if regions.topology.dim != 3 or not np.array_equal(*(c.array for c in cells)):
+            corners = (owner.topology.connectivity(3, 0) for owner in (regions, mesh))
+            if regions.topology.dim != 3 or not np.array_equal(*(c.array for c in corners)):
                 raise InputError(f"The tags in `regions` are of another mesh. {_ON_THIS_MESH}")
         tags = np.unique(np.concatenate(mesh.comm.allgather(np.unique(regions.values))))
         regions = {tag: regions.find(tag) for tag in tags.tolist()}

@@ -18,9 +18,11 @@ from fsi_dolfinx.coupling.solver import ITERATIVE
 from fsi_dolfinx.errors import AccuracyWarning, InputError, unknown
 from fsi_dolfinx.io.signal_file import read_signal
 from fsi_dolfinx.meshing import shapes
-from fsi_dolfinx.meshing.mesh_files import read_tetrahedra
+from fsi_dolfinx.meshing.elements import Key
+from fsi_dolfinx.meshing.files import read_tetrahedra
 from fsi_dolfinx.meshing.meshes import MeshData, distribute
-from fsi_dolfinx.meshing.tetrahedra import Key, Tetrahedra, faces_of
+from fsi_dolfinx.meshing.sizing import Sizing
+from fsi_dolfinx.meshing.tetrahedra import Tetrahedra
 from fsi_dolfinx.physics.signals import Signal, highest_frequency
 from fsi_dolfinx.physics.sources import Load, Source, SupportMotion
 from fsi_dolfinx.post.echo import Echo
@@ -28,6 +30,7 @@ from fsi_dolfinx.post.resolution import warn_if_coarse
 from fsi_dolfinx.post.sampling import Sampler
 from fsi_dolfinx.problem import ScatteringProblem, model_of
 from fsi_dolfinx.runtime.parallel import available_memory, on_root
+from fsi_dolfinx.runtime.text import folded
 
 _STEPS_A_PERIOD = 12  # at the top of the signals' band, for the default step
 _FASTEST_SHEAR = 13e3  # m/s
@@ -41,8 +44,8 @@ def read_signals(case: Case, folder: Path) -> list[Signal]:
         values = table["signal"]
         kind = SIGNALS[values.pop("type")]
         if "path" in values:
-            path = _beside(folder, values.pop("path"))
-            values["times"], values["values"] = read_signal(path, values.pop("column", None))
+            kind = read_signal
+            values["path"] = _beside(folder, values["path"])
         signals.append(kind(**values))
     return signals
 
@@ -62,13 +65,14 @@ def make_tetrahedra(table: MeshTable, folder: Path, comm: MPI.Comm) -> Tetrahedr
     t = table.model_dump()
 
     def make() -> Tetrahedra:
+        sizing = Sizing(table.size, memory, table.inner_size, bool(table.curved))
         if path := mesh_path(table, folder):
-            return read_tetrahedra(path, table.size, table.scale, memory)
+            return read_tetrahedra(path, sizing, table.scale, table.regions)
         if table.shape == "sphere":
-            return shapes.sphere(t["radius"], t["inner_radius"], t["size"], memory)
+            return shapes.sphere(t["radius"], t["inner_radius"], sizing)
         if table.shape == "box":
-            return shapes.box(t["lengths"], t["size"], memory)
-        return shapes.cylinder(t["radius"], t["length"], t["round_ends"], t["size"], memory)
+            return shapes.box(t["lengths"], sizing)
+        return shapes.cylinder(t["radius"], t["length"], t["round_ends"], sizing)
 
     whole = on_root(comm, make)
     return whole._replace(points=whole.points + table.offset) if table.offset else whole
@@ -137,8 +141,7 @@ class Setup:
 
     def _default_step(self, sound_speed: float) -> float:
         """Half the time that sound takes over a boundary edge, or less if a signal needs it."""
-        faces, counts = faces_of(self.whole.cells)
-        corners = self.whole.points[faces[counts == 1]]
+        corners = self.whole.points[self.whole.boundary()]
         crossing = (
             np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean() / sound_speed
         )
@@ -149,7 +152,7 @@ class Setup:
 
 def _find(kind: str, key: Key, regions: Mapping[Key, Any]) -> Key:
     """The region that a case means: a number may be typed as text, and case may differ."""
-    matches = [known for known in regions if str(known).lower() == str(key).lower()]
+    matches = [known for known in regions if folded(known) == folded(key)]
     if key not in regions and len(matches) != 1:
         raise InputError(unknown(f"{kind} region", key, regions))
     return key if key in regions else matches[0]

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from fsi_dolfinx.case.schema import Case
 from fsi_dolfinx.errors import InputError
-from fsi_dolfinx.io.text import UNREADABLE, read_text
+from fsi_dolfinx.runtime.text import UNREADABLE, read_text
 
 
 def read_case(path: Path) -> Case:

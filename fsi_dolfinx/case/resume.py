@@ -11,9 +11,9 @@ import numpy as np
 from fsi_dolfinx.case.build import Setup, mesh_path
 from fsi_dolfinx.case.schema import Case, with_signals
 from fsi_dolfinx.errors import InputError
-from fsi_dolfinx.io.text import read_bytes
 from fsi_dolfinx.meshing.tetrahedra import Tetrahedra
 from fsi_dolfinx.physics.signals import Measured, Signal
+from fsi_dolfinx.runtime.text import read_bytes
 
 _MAY_CHANGE: Any = {
     "time": {"end"},
@@ -47,6 +47,7 @@ def describe(setup: Setup, identity: dict[str, Any]) -> dict[str, Any]:
         "mesh": {
             "points": whole.points,
             "cells": whole.cells,
+            **({} if whole.bulges is None else {"bulges": whole.bulges}),
             "keys": json.dumps({kind: list(members) for kind, members in groups.items()}),
             **{
                 kind: {str(k): part for k, part in enumerate(members.values())}
@@ -75,6 +76,6 @@ def recall(
     }
     return (
         [dataclasses.replace(s, delay=delay) for s, delay in zip(signals, delays, strict=True)],
-        Tetrahedra(mesh["points"], mesh["cells"], **groups),
+        Tetrahedra(mesh["points"], mesh["cells"], **groups, bulges=mesh.get("bulges")),
         float(saved["case"]["dt"]),
     )

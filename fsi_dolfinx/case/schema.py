@@ -4,6 +4,7 @@ Values are checked by the classes that they build, so Python and the case file r
 """
 
 import dataclasses
+import unicodedata
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from fsi_dolfinx.physics.materials import Fluid, Solid
 from fsi_dolfinx.physics.sources import PlaneWave, PointSource, Wave
 from fsi_dolfinx.post.probes import VECTORS, Probe
 from fsi_dolfinx.problem import SPLITS
+from fsi_dolfinx.runtime.text import folded
 
 SIGNALS: dict[str, Any] = {
     "gaussian": signals.Gaussian,
@@ -49,12 +51,18 @@ def _positive(unit: str) -> Any:
     return _checked(lambda key, value: check_number(key, value, unit, low=0))
 
 
-def _one_of(*options: Any) -> Any:
-    def check(key: str, value: Any) -> None:
-        if value not in options or isinstance(value, bool):
-            raise InputError(unknown(key, value, options))
+def _word(value: Any) -> Any:
+    """One of our own words, however it is capitalised or spaced."""
+    return folded(value).replace(" ", "_").replace("-", "_") if isinstance(value, str) else value
 
-    return _checked(check)
+
+def _one_of(*options: Any) -> Any:
+    def validate(value: Any, info: ValidationInfo) -> Any:
+        if _word(value) not in options or isinstance(value, bool):
+            raise InputError(unknown(str(info.field_name), value, options))
+        return _word(value)
+
+    return BeforeValidator(validate)
 
 
 def _check_region(key: str, value: Any) -> None:
@@ -79,12 +87,18 @@ def check_keys(given: Any, needed: list[str], optional: list[str], owner: str) -
 def _signal(table: Any) -> dict[str, Any]:
     if not isinstance(table, dict) or "type" not in table:
         raise InputError('signal must be a table such as { type = "gaussian", width = 1e-4 }.')
-    kind = table["type"]
+    kind = _word(table["type"])
+    table = table | {"type": kind}
     values = {key: table[key] for key in table if key != "type"}
     if not isinstance(kind, str) or kind not in SIGNALS:
         raise InputError(unknown("signal type", kind, SIGNALS))
     if kind == "file":
-        check_keys(values, ["path"], ["column", "amplitude", "delay"], "file signal")
+        check_keys(
+            values,
+            ["path"],
+            ["column", "sensitivity", "sensitivity_db", "amplitude", "delay"],
+            "file signal",
+        )
         if not isinstance(values["path"], str):
             raise InputError(f"path must be a file's name in quotes; got {values['path']!r}.")
         if type(values.get("column", 2)) not in (str, int):
@@ -136,6 +150,9 @@ class MeshTable(Table, frozen=True):
     file: str | None = None
     shape: Annotated[str | None, _one_of(*_SHAPES)] = None
     size: Length = None
+    inner_size: Length = None
+    curved: bool | None = None
+    regions: str | None = None
     scale: Annotated[float, _positive("metres for each unit of the file")] = 1.0
     offset: Vector = None
     radius: Length = None
@@ -147,9 +164,14 @@ class MeshTable(Table, frozen=True):
     def _check(self) -> None:
         if (self.file is None) == (self.shape is None):
             raise InputError(f"Give either a file or a shape ({', '.join(_SHAPES)}).")
-        needed, optional = _SHAPES[self.shape] if self.shape else ([], ["size", "scale"])
+        needed, optional = _SHAPES[self.shape] if self.shape else ([], ["size", "scale", "regions"])
         owner = self.shape or "mesh file"
-        check_keys(self.given("file", "shape"), needed, [*optional, "offset"], owner)
+        check_keys(
+            self.given("file", "shape"),
+            needed,
+            [*optional, "offset", "inner_size", "curved"],
+            owner,
+        )
 
 
 class FluidTable(Table, frozen=True):
@@ -222,7 +244,7 @@ class IncidentTable(Table, frozen=True):
 
 def _axes(given: Any) -> list[str]:
     axes = list(given) if isinstance(given, str | list) else []
-    axes = ["xyz"[a] if type(a) is int and 0 <= a < 3 else a for a in axes]
+    axes = ["xyz"[a] if type(a) is int and 0 <= a < 3 else _word(a) for a in axes]
     if not axes or any(axis not in ("x", "y", "z") for axis in axes):
         raise InputError(f'components must list some of "x", "y" and "z"; got {given!r}.')
     return sorted(set(axes))
@@ -285,12 +307,14 @@ class ProbeTable(Table, frozen=True):
     """One ``[[probe]]``."""
 
     name: str
-    quantity: str
+    quantity: Annotated[str, BeforeValidator(_word)]
     point: Vector = None
     direction: Direction = None
 
     def _check(self) -> None:
-        if not self.name.strip() or not self.name.isprintable():
+        if not self.name.strip() or not all(
+            c.isprintable() or unicodedata.category(c) == "Zs" for c in self.name
+        ):
             raise InputError(f"name must be printable text on one line; got {self.name!r}.")
         self.build()
 
@@ -349,7 +373,8 @@ class Case(Table, frozen=True):
     def _check(self) -> None:
         if not (self.incident or self.load or any(table.signal for table in self.support)):
             raise InputError(
-                "Nothing drives the body. Add an [[incident]] wave or a [[load]], or move a [[support]]."
+                "Nothing drives the body. Add an [[incident]] wave or a [[load]], or move a "
+                "[[support]]."
             )
         regions = [solid.region for solid in self.solid]
         if len(set(regions)) < len(regions):

@@ -1,7 +1,7 @@
 """What a case would solve, and what it would cost."""
 
-import math
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +11,11 @@ import numpy as np
 
 from fsi_dolfinx.case.build import Setup, make_tetrahedra, read_signals
 from fsi_dolfinx.case.reading import read_case
-from fsi_dolfinx.meshing.tetrahedra import Key
+from fsi_dolfinx.meshing.elements import Key, by_value
 from fsi_dolfinx.post.resolution import resolution
 from fsi_dolfinx.runtime.parallel import available_memory, on_root
 from fsi_dolfinx.tdbem.stored import lag_count
+from fsi_dolfinx.tdbem.surface import measure
 
 
 def check_case(path: str | os.PathLike, *, comm: MPI.Comm = MPI.COMM_WORLD) -> dict[str, Any]:
@@ -36,16 +37,17 @@ def survey(setup: Setup) -> dict[str, Any]:
     frequency = setup.top_frequency
     boundary = setup.model.body.walls.flat
     surface = problem.surface
+    volumes = whole.measures()
+    centres = whole.points[whole.cells].mean(axis=1)
     sampling = resolution(setup.model, frequency) if frequency else (None, None, None)
     return {
         "bodies": int((boundary.depths % 2 == 0).sum()),
         "cavities": int((boundary.depths % 2 == 1).sum()),
         "flooded": setup.case.fluid.flood_cavities,
         "extent": np.ptp(boundary.points, axis=0).tolist(),
-        "volume_regions": _regions(
-            whole.points, {k: whole.cells[v] for k, v in whole.volumes.items()}
-        ),
-        "surface_regions": _regions(whole.points, whole.surfaces),
+        "body_volumes": [_part(volumes[k], centres[k]) for k in by_value(whole.bodies()).values()],
+        "volume_regions": _regions(whole.volumes, lambda k: _part(volumes[k], centres[k])),
+        "surface_regions": _regions(whole.surfaces, lambda k: _patch(whole.points[k])),
         "tetrahedra": len(whole.cells),
         "surface_triangles": len(surface.triangles),
         "solid_unknowns": 3 * problem.space.dofmap.index_map.size_global,
@@ -65,17 +67,23 @@ def survey(setup: Setup) -> dict[str, Any]:
     }
 
 
-def _regions(points: np.ndarray, groups: dict[Key, np.ndarray]) -> list[dict[str, Any]]:
-    """Each distinct set of tetrahedra or triangles: its keys, its volume or area, its centroid."""
+def _part(measures: np.ndarray, centres: np.ndarray) -> dict[str, Any]:
+    """The volume or the area of some cells, and their centroid."""
+    centre = np.average(centres, axis=0, weights=measures + 1e-300)
+    return {"measure": float(measures.sum()), "centre": centre.tolist()}
+
+
+def _patch(corners: np.ndarray) -> dict[str, Any]:
+    return _part(np.linalg.norm(measure(corners)[0], axis=1) / 2, corners.mean(axis=1))
+
+
+def _regions(
+    groups: dict[Key, np.ndarray], describe: Callable[[np.ndarray], dict[str, Any]]
+) -> list[dict[str, Any]]:
+    """Each distinct set of tetrahedra or triangles, with all its keys."""
     found: dict[bytes, dict[str, Any]] = {}
-    for key, elements in groups.items():
-        if elements.tobytes() not in found:
-            corners = points[elements]
-            edges = corners[:, 1:] - corners[:, :1]
-            gram = np.abs(np.linalg.det(edges @ edges.transpose(0, 2, 1)))
-            measures = np.sqrt(gram) / math.factorial(edges.shape[1])
-            centre = np.average(corners.mean(axis=1), axis=0, weights=measures + 1e-300)
-            about = {"measure": float(measures.sum()), "centre": centre.tolist()}
-            found[elements.tobytes()] = {"keys": [], **about}
-        found[elements.tobytes()]["keys"].append(key)
+    for key, members in groups.items():
+        if members.tobytes() not in found:
+            found[members.tobytes()] = {"keys": [], **describe(members)}
+        found[members.tobytes()]["keys"].append(key)
     return list(found.values())

@@ -14,7 +14,7 @@ from importlib import resources
 from pathlib import Path
 
 import fsi_dolfinx as fsi
-from fsi_dolfinx.cli.console import Reporter, format_survey
+from fsi_dolfinx.cli.console import Reporter, bear_any_encoding, format_survey
 from fsi_dolfinx.cli.job import Job
 
 logger = logging.getLogger("fsi_dolfinx")
@@ -23,6 +23,7 @@ logger = logging.getLogger("fsi_dolfinx")
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command on all the ranks that were started. Only rank 0 speaks."""
     job = Job()
+    bear_any_encoding()
     out, err = (io.StringIO(), io.StringIO()) if job.rank else (sys.stdout, sys.stderr)
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         options = _parser().parse_args(arguments)

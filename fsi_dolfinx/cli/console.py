@@ -1,8 +1,10 @@
 """The command line's messages and progress, on standard error."""
 
+import codecs
 import datetime
 import logging
 import math
+import sys
 import time
 from typing import Any
 
@@ -13,6 +15,20 @@ from fsi_dolfinx.errors import place
 
 _LABEL = 23  # columns
 _LINE_SECONDS = 5.0  # the least time between two plain lines of progress
+_PLAINER = {"×": "x", "²": "^2", "³": "^3", "µ": "u", "·": " ", "⁴": "^4", "−": "-", "°": " deg"}
+
+
+def bear_any_encoding() -> None:
+    """Have both standard streams spell out what their encoding lacks."""
+
+    def spell(error: Any) -> tuple[str, int]:
+        lacking = error.object[error.start : error.end]
+        return "".join(_PLAINER.get(c) or ascii(c)[1:-1] for c in lacking), error.end
+
+    codecs.register_error("fsi_dolfinx", spell)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="fsi_dolfinx")
 
 
 class Reporter(logging.Handler):
@@ -70,6 +86,7 @@ def format_survey(s: dict[str, Any]) -> str:
     extra = f" and {s['extra_steps']:,} for the far field" if s["extra_steps"] else ""
     lines = {
         "Bodies": s["bodies"],
+        "Their volumes": _regions(s["body_volumes"], "m³", max(s["extent"])),
         "Cavities": f"{s['cavities']}{filling * bool(s['cavities'])}",
         "Size": " × ".join(f"{length:.4g}" for length in s["extent"]) + " m",
         "Volume regions": _regions(s["volume_regions"], "m³", max(s["extent"])),
@@ -98,7 +115,8 @@ def _regions(regions: list[dict[str, Any]], unit: str, extent: float) -> str:
     """A line for each region, with what tells it from the others."""
     digits = 3 - math.ceil(math.log10(extent))
     lines = (
-        f"{' or '.join(map(repr, region['keys']))}: {region['measure']:.3g} {unit} about "
+        (f"{' or '.join(map(repr, region['keys']))}: " if "keys" in region else "")
+        + f"{region['measure']:.4g} {unit} about "
         + place(round(x, digits) for x in region["centre"])
         for region in regions
     )

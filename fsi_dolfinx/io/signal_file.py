@@ -1,172 +1,85 @@
-"""A measured signal, from a table of times and values."""
+"""A measured signal from a file: a table, or WAV."""
 
-import csv
 import logging
-import re
-import unicodedata
+import os
+import struct
+import warnings
 from pathlib import Path
 
 import numpy as np
+from scipy.io import wavfile
 
-from fsi_dolfinx.errors import InputError, unknown
-from fsi_dolfinx.io.text import read_text
+from fsi_dolfinx.errors import InputError, check_number, unknown
+from fsi_dolfinx.io.signal_table import Samples, read_table
+from fsi_dolfinx.physics.signals import Measured
+from fsi_dolfinx.runtime.text import read_bytes
 
-_DELIMITERS = ";\t|, "  # a comma comes late, because it may be a decimal mark
-_NUMBER = re.compile(r"[-+]?([0-9][0-9.,]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
-_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0! and its kin
-_TIME = re.compile(r"(t|time|times|seconds)(?![a-z])", re.IGNORECASE)
-_BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]")
-_LAST_WORD = re.compile(r"([^\s(\[/_)\]]+)\s*[)\]]?$")
-_LIKE_A_UNIT = re.compile(
-    r"[kmghuμn](pa|s|secs?|bar)|bars?|psi[ag]?|atm|torr|db"
-    r"|(kilo|mega|milli|micro|nano)(sec|second|pa|pascal|bar)s?",
-    re.IGNORECASE,
-)
-_SECONDS = {"ms": 1e-3, "us": 1e-6, "μs": 1e-6, "\ufffds": 1e-6, "ns": 1e-9}
-_PASCALS = {
-    "kPa": 1e3,
-    "MPa": 1e6,
-    "GPa": 1e9,
-    "hPa": 1e2,
-    "mPa": 1e-3,
-    "bar": 1e5,
-    "psi": 6894.757,
-}
-_PASCALS |= dict.fromkeys(("uPa", "μPa", "\ufffdPa"), 1e-6)
-_PLAIN = ("s", "sec", "seconds", "pa", "pascal", "t", "-")  # in brackets, these mean no factor
-
-Row = tuple[int, list[str]]  # a line's number, and its cells
+_MICROPASCALS = 1e6  # in a pascal
 
 logger = logging.getLogger(__name__)
 
 
-def read_signal(path: Path, column: str | int | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """The times in s and the values. `column` picks the values, by heading or counting from 1."""
-    text = unicodedata.normalize("NFKC", read_text(path)).replace("\N{MINUS SIGN}", "-")
-    lines = [(n, line.strip(" ")) for n, line in enumerate(text.split("\n"), start=1)]
-    lines = _uncommented(lines)
+def read_signal(
+    path: str | os.PathLike,
+    *,
+    column: str | int | None = None,
+    sensitivity: float | None = None,
+    sensitivity_db: float | None = None,
+    amplitude: float = 1.0,
+    delay: float | None = None,
+) -> Measured:
+    """Read a table of times and values, an oscilloscope's export, or a WAV file.
+
+    Args:
+        path: The file. docs/case-file.md lists the layouts and the units.
+        column: That of the values, by its heading or counting from 1; in WAV, the channel.
+        sensitivity: Of the sensor, in V/Pa, if the values are volts. WAV's full scale is 1 V.
+        sensitivity_db: The same in dB re 1 V/µPa, as a hydrophone's data sheet gives it.
+        amplitude: A further factor.
+        delay: In s, as for any signal.
+    """
+    path = Path(path)
+    if sensitivity_db is not None:
+        if sensitivity is not None:
+            raise InputError("Give one of sensitivity and sensitivity_db.")
+        check_number("sensitivity_db", sensitivity_db, "dB re 1 V/µPa", low=-400, high=0)
+        sensitivity = 10 ** (sensitivity_db / 20) * _MICROPASCALS
+    if sensitivity is not None:
+        check_number("sensitivity", sensitivity, "V/Pa (for decibels, use sensitivity_db)", low=0)
+    is_wav = read_bytes(path, 4) in (b"RIFF", b"RIFX", b"RF64")
     try:
-        tables = [_cells(lines, delimiter) for delimiter in _DELIMITERS]
-        rows = max(tables, key=_fit)
-        return _signal(rows, column)
-    except (InputError, csv.Error) as error:
+        times, values, unit = _read_wav(path, column) if is_wav else read_table(path, column)
+        if unit == "Pa" and sensitivity is not None:
+            raise InputError("Its values are pressures already. Leave the sensitivity out.")
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def _uncommented(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    """Comments above the data may be its heading, as NumPy writes it. Later ones are dropped."""
-    start = next((n for n, line in lines if _NUMBER.match(line.lstrip('"'))), 0)
-    comments = {n for n, line in lines if _COMMENT.match(line)}
-    dropped = {n for n in comments if n > start or not _TIME.match(lines[n - 1][1].lstrip("# "))}
-    return [
-        (n, line.lstrip("# ") if n in comments else line) for n, line in lines if n not in dropped
-    ]
-
-
-def _fit(rows: list[Row]) -> tuple[int, int]:
-    """How well a delimiter serves: the rows of data, and then the fewest cells of text in them."""
-    data = [cells for _, cells in rows if _is_data(cells)]
-    return len(data), -sum(not _NUMBER.fullmatch(cell) for cells in data for cell in cells)
-
-
-def _cells(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
-    """The rows that are not empty, without the columns that are."""
-    if delimiter == " ":  # a unit in brackets stays with its name
-        lines = [(n, re.sub(r"(?<=\w) +(?=[(\[])", "", line)) for n, line in lines]
-    split = (
-        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for _, line in lines
-    )
-    rows = [
-        (n, [cell.strip() for cell in cells]) for (n, _), cells in zip(lines, split, strict=True)
-    ]
-    used = {k for _, cells in rows for k, cell in enumerate(cells) if cell}
-    rows = [(n, [cell for k, cell in enumerate(cells) if k in used]) for n, cells in rows]
-    return [(n, cells) for n, cells in rows if any(cells)]
-
-
-def _is_data(cells: list[str]) -> bool:
-    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= 2
-
-
-def _is_damaged(above: list[Row]) -> bool:
-    """Whether the last of the rows above the data is no heading, but data with a bad cell."""
-    numbers = [bool(_NUMBER.fullmatch(cell)) for cell in above[-1][1]]
-    headed = any(_TIME.match(cell) for _, cells in above[:-1] for cell in cells)
-    return len(numbers) > 1 and (numbers[0] or (headed and any(numbers)))
-
-
-def _signal(rows: list[Row], column: str | int | None) -> tuple[np.ndarray, np.ndarray]:
-    if sum(_is_data(cells) for _, cells in rows) < 2:
-        raise InputError("It needs two or more rows, each with a time and a value.")
-    start = next(k for k, (_, cells) in enumerate(rows) if _is_data(cells))
-    while start and _is_damaged(rows[:start]):
-        start -= 1
-    data = rows[start:]
-    width = max(k + 1 for _, cells in data for k, cell in enumerate(cells) if cell)
-    above = [cells for _, cells in rows[:start] if len(cells) >= width][-3:]  # names, units, notes
-    headings = [[cells[k] for cells in above] for k in range(width)]
-    names = [cells[:width] for cells in above if any(map(_TIME.match, cells))] or above[-1:]
-    time, value = _choose(names[0] if names else [""] * width, column)
-
-    numbers = _numbers(
-        [(n, [(cells + [""] * width)[k] for k in (time, value)]) for n, cells in data]
-    )
-    for k in np.flatnonzero(np.diff(numbers[:, 0]) <= 0)[:1]:
-        raise InputError(
-            f"On line {data[k + 1][0]} the time, {numbers[k + 1, 0]:g}, does not increase. Sort "
-            "the rows by time, drop repeated ones, and save the times with enough digits."
+    if unit == "V" and sensitivity is None:
+        logger.log(
+            logging.WARNING if amplitude == 1 else logging.INFO,
+            "%s is in volts, and has no `sensitivity`. So `amplitude` makes %s Pa of a volt.",
+            *(path, amplitude),
         )
-    return (
-        numbers[:, 0] * _unit(headings[time], _SECONDS),
-        numbers[:, 1] * _unit(headings[value], _PASCALS),
-    )
+    values = values / (sensitivity or 1.0)
+    return Measured(times=times, values=values, amplitude=amplitude, delay=delay)
 
 
-def _choose(names: list[str], column: str | int | None) -> tuple[int, int]:
-    """The places of the times and of the values."""
-    time = next((k for k, name in enumerate(names) if _TIME.match(name)), 0)
-    others: dict[str | int, int] = {k + 1: k for k in range(len(names)) if k != time}
-    known = others | {names[k]: k for k in others.values() if names[k]}
-    if column is None and len(others) > 1:
-        raise InputError(
-            f"It has {len(names)} columns. Say which holds the values, with `column`. If the "
-            "commas are decimal marks, separate the columns with semicolons."
-        )
-    if column is not None and column not in known:
-        raise InputError(unknown("column of values", column, known))
-    return time, known[column] if column is not None else next(iter(others.values()))
-
-
-def _numbers(rows: list[Row]) -> np.ndarray:
-    cells = [(n, cell) for n, row in rows for cell in row]
-    commas = [(n, cell) for n, cell in cells if "," in cell]
-    doubtful = all(_THOUSANDS.fullmatch(cell) for _, cell in commas)
-    if commas and (doubtful or any("." in cell for _, cell in cells)):
-        raise InputError(
-            f"On line {commas[0][0]} the comma in {commas[0][1]!r} may or may not be a decimal "
-            "mark. Save the numbers with decimal points and no thousands separators."
-        )
-    numbers = []
-    for n, cell in cells:
-        plain = cell.replace(",", ".")
-        if not _NUMBER.fullmatch(cell) or plain.count(".") > 1 or not np.isfinite(float(plain)):
-            raise InputError(f"On line {n}, {cell!r} is not a number. Mend or remove that row.")
-        numbers.append(float(plain))
-    return np.reshape(numbers, (-1, 2))
-
-
-def _unit(headings: list[str], factors: dict[str, float]) -> float:
-    """The factor to SI for a column headed, say, ``time (ms)`` or ``p_kPa``."""
-    for heading in headings:
-        units = [*_LAST_WORD.findall(heading), *_BRACKETED.findall(heading)]
-        for unit in filter(factors.__contains__, units):
-            logger.info("The column %r is taken to be in %s.", heading, unit)
-            return factors[unit]
-        bracketed = heading.endswith((")", "]")) and "".join(units[-1:]).lower() not in _PLAIN
-        if bracketed or any(map(_LIKE_A_UNIT.fullmatch, units)):
-            raise InputError(
-                f"The unit in the heading {heading!r} is not known. Use s, Pa or one of "
-                f"{', '.join(filter(str.isascii, factors))}; or drop it and scale by `amplitude`."
-            )
-    return 1.0
+def _read_wav(path: Path, channel: str | int | None) -> Samples:
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Chunk .* not understood")  # such as its title
+            warnings.filterwarnings("error", "Reached EOF prematurely")
+            rate, data = wavfile.read(path)
+    except (wavfile.WavFileWarning, struct.error, EOFError):
+        raise InputError("It is shorter than its header says: cut off. Export it again.") from None
+    except (ValueError, UnboundLocalError, ZeroDivisionError) as error:
+        raise InputError(f"This WAV is not read ({error}). Save it as PCM or as floats.") from None
+    channels = dict(enumerate(data.reshape(len(data), -1).T if data.size else [data], start=1))
+    if channel is None and len(channels) > 1:
+        raise InputError(f"It has {len(channels)} channels. Say which to take, with `column`.")
+    if channel is not None and channel not in channels:
+        raise InputError(unknown("channel", channel, channels))
+    values = channels[int(channel or 1)].astype(float)
+    if data.dtype.kind in "iu":
+        half = 2.0 ** (8 * data.dtype.itemsize - 1)
+        values = values / half - (data.dtype.kind == "u")
+    return Samples(np.arange(len(values)) / rate, values, "V")

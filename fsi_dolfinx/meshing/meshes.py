@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from mpi4py import MPI
@@ -11,9 +12,11 @@ import dolfinx
 import numpy as np
 
 from fsi_dolfinx.errors import InputError, check_vector
-from fsi_dolfinx.meshing import shapes
-from fsi_dolfinx.meshing.mesh_files import read_tetrahedra
-from fsi_dolfinx.meshing.tetrahedra import Key, Tetrahedra
+from fsi_dolfinx.meshing import curving, shapes
+from fsi_dolfinx.meshing.elements import ABSENT, Key, find_rows
+from fsi_dolfinx.meshing.files import read_tetrahedra
+from fsi_dolfinx.meshing.sizing import Sizing
+from fsi_dolfinx.meshing.tetrahedra import Tetrahedra
 from fsi_dolfinx.runtime import compat
 from fsi_dolfinx.runtime.parallel import available_memory, on_root
 
@@ -38,6 +41,9 @@ def read_mesh(
     *,
     size: float | None = None,
     scale: float = 1.0,
+    regions: str | None = None,
+    inner_size: float | None = None,
+    curved: bool = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
     """Read a mesh, or mesh a geometry, by the file's ending. docs/meshes.md lists the formats.
@@ -46,21 +52,38 @@ def read_mesh(
         path: The file. A ``.geo`` is a script that gmsh runs, so it can run any command.
         size: Of the elements, in metres, for whatever must be meshed.
         scale: Metres for each of the file's units.
+        regions: The name of the cell array that holds the regions, in VTK's formats and XDMF.
+        inner_size: Elements grow to this size away from the walls. The shapes take it too.
+        curved: Whether cells follow curved walls, to second order. So do the round shapes.
         comm: The ranks that share the mesh.
     """
-    return _made(comm, lambda memory: read_tetrahedra(Path(path), size, scale, memory))
+    return _made(
+        comm, lambda s: read_tetrahedra(Path(path), s, scale, regions), size, inner_size, curved
+    )
 
 
 def sphere_mesh(
-    radius: float, *, size: float, inner_radius: float = 0.0, comm: MPI.Comm = MPI.COMM_WORLD
+    radius: float,
+    *,
+    size: float,
+    inner_radius: float = 0.0,
+    inner_size: float | None = None,
+    curved: bool = False,
+    comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
     """A ball or a shell about the origin, with the surfaces ``outer`` and ``inner``."""
-    return _made(comm, lambda memory: shapes.sphere(radius, inner_radius, size, memory))
+    return _made(comm, partial(shapes.sphere, radius, inner_radius), size, inner_size, curved)
 
 
-def box_mesh(lengths: Sequence[float], *, size: float, comm: MPI.Comm = MPI.COMM_WORLD) -> MeshData:
+def box_mesh(
+    lengths: Sequence[float],
+    *,
+    size: float,
+    inner_size: float | None = None,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+) -> MeshData:
     """A block about the origin, with the surfaces ``x_min``, ``x_max`` and so on to ``z_max``."""
-    return _made(comm, lambda memory: shapes.box(lengths, size, memory))
+    return _made(comm, partial(shapes.box, lengths), size, inner_size, False)
 
 
 def cylinder_mesh(
@@ -69,13 +92,17 @@ def cylinder_mesh(
     *,
     size: float,
     round_ends: bool = False,
+    inner_size: float | None = None,
+    curved: bool = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
     """A rod along z about the origin, with the surfaces ``side``, ``bottom`` and ``top``.
 
     Round ends are half balls, added to `length`.
     """
-    return _made(comm, lambda memory: shapes.cylinder(radius, length, round_ends, size, memory))
+    return _made(
+        comm, partial(shapes.cylinder, radius, length, round_ends), size, inner_size, curved
+    )
 
 
 def plane_mesh(
@@ -99,28 +126,41 @@ def plane_mesh(
     return compat.create_mesh(comm, points, np.stack([a, b, d, a, d, c], axis=-1).reshape(-1, 3))
 
 
-def _made(comm: MPI.Comm, make: Callable[[float], Tetrahedra]) -> MeshData:
+def _made(
+    comm: MPI.Comm,
+    make: Callable[[Sizing], Tetrahedra],
+    size: float | None,
+    inner_size: float | None,
+    curved: bool,
+) -> MeshData:
     memory = available_memory(comm)
-    return distribute(on_root(comm, lambda: make(memory)), comm)
+    return distribute(on_root(comm, lambda: make(Sizing(size, memory, inner_size, curved))), comm)
 
 
 def distribute(whole: Tetrahedra, comm: MPI.Comm) -> MeshData:
     """Partition a mesh that every rank holds, and find each rank's part of its regions."""
-    mesh = compat.create_mesh(comm, whole.points, whole.cells)
+    points, nodes = whole.points, whole.cells
+    if whole.bulges is not None:
+        points, nodes = curving.quadratic(points, nodes, whole.bulges)
+    mesh = compat.create_mesh(comm, points, nodes)
     origins = np.asarray(mesh.topology.original_cell_index)
-    cells = {
-        key: np.flatnonzero(np.isin(origins, members)).astype(np.int32)
-        for key, members in whole.volumes.items()
-    }
+    places = np.full(len(nodes), ABSENT)
+    places[origins] = np.arange(len(origins))
+    cells = {key: _present(places[members]) for key, members in whole.volumes.items()}
+
     mesh.topology.create_connectivity(2, 3)
     mesh.topology.create_connectivity(3, 2)
-    numbering = mesh.topology.index_map(2)
-    local = np.arange(numbering.size_local + numbering.num_ghosts, dtype=np.int32)
-    nodes = compat.facet_nodes(mesh, local)
-    triples = np.sort(np.asarray(mesh.geometry.input_global_indices)[nodes], axis=1).tolist()
-    lookup = {tuple(triple): facet for facet, triple in enumerate(triples)}
     facets = {}
-    for key, triangles in whole.surfaces.items():
-        found = {lookup.get(tuple(triple), -1) for triple in np.sort(triangles, axis=1).tolist()}
-        facets[key] = np.array(sorted(found - {-1}), dtype=np.int32)
+    if whole.surfaces:
+        numbering = mesh.topology.index_map(2)
+        local = np.arange(numbering.size_local + numbering.num_ghosts, dtype=np.int32)
+        corners = np.asarray(mesh.geometry.input_global_indices)[compat.facet_nodes(mesh, local)]
+        wanted = np.vstack(list(whole.surfaces.values()))
+        found = find_rows(np.sort(corners, axis=1), np.sort(wanted, axis=1))
+        ends = np.cumsum([len(triangles) for triangles in whole.surfaces.values()])
+        facets = dict(zip(whole.surfaces, map(_present, np.split(found, ends)), strict=False))
     return MeshData(mesh, cells, facets)
+
+
+def _present(places: np.ndarray) -> np.ndarray:
+    return np.unique(places[places != ABSENT]).astype(np.int32)

@@ -1,6 +1,7 @@
 """Whether tetrahedra, straight or curved, are sound."""
 
-import basix
+from typing import Any
+
 import numpy as np
 
 from fsi_dolfinx.errors import InputError, place
@@ -9,21 +10,24 @@ _FLAT = 1e-11  # six times the volume over the longest edge cubed, below which a
 _LATTICE = 4  # intervals along an edge, between the points where a curved cell is looked at
 
 
-def check_volumes(corners: np.ndarray) -> None:
-    """Raise `InputError` if any of the tetrahedra (n, 4, 3) is flat."""
+def flat_cells(corners: np.ndarray) -> np.ndarray:
+    """Which of the tetrahedra (n, 4, 3) have no volume."""
     edges = corners[:, 1:] - corners[:, :1]
-    solid = np.abs(np.linalg.det(edges)) > _FLAT * np.linalg.norm(edges, axis=2).max(axis=1) ** 3
-    if not solid.all():
+    return ~(np.abs(np.linalg.det(edges)) > _FLAT * np.linalg.norm(edges, axis=2).max(axis=1) ** 3)
+
+
+def check_volumes(corners: np.ndarray) -> None:
+    """Raise `InputError` if any of them is flat."""
+    if (flat := flat_cells(corners)).any():
         raise InputError(
-            f"The cell at {place(corners[~solid][0].mean(axis=0))} has no volume, one of "
-            f"{(~solid).sum()} such. Remesh the solid there."
+            f"The cell at {place(corners[flat][0].mean(axis=0))} has no volume, one of "
+            f"{flat.sum()} such. Remesh the solid there."
         )
 
 
-def least_stretch(element: basix.finite_element.FiniteElement, shapes: np.ndarray) -> np.ndarray:
+def least_stretch(element: Any, shapes: np.ndarray) -> np.ndarray:
     """Each curved cell's least Jacobian, over that of the straight cell between its corners."""
-    cell = basix.CellType.tetrahedron
-    points = basix.create_lattice(cell, _LATTICE, basix.LatticeType.equispaced, True)
+    points = np.array([p for p in np.ndindex((_LATTICE + 1,) * 3) if sum(p) <= _LATTICE]) / _LATTICE
     shapes = shapes - shapes[:, :1]
     straight = np.linalg.det(shapes[:, 1:4])
     least = np.full(len(shapes), np.inf)

@@ -1,18 +1,27 @@
-"""A mesh as plain arrays, and the cleaning that every reader's output goes through."""
+"""A solid's mesh as plain arrays, and the cleaning that every reader's output goes through."""
 
 import itertools
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from fsi_dolfinx.errors import InputError, place
+from fsi_dolfinx.meshing import curving, cutting
+from fsi_dolfinx.meshing.elements import (
+    ABSENT,
+    SURFACES,
+    VOLUMES,
+    Block,
+    Elements,
+    Key,
+    distinct_rows,
+    find_rows,
+)
 from fsi_dolfinx.meshing.quality import check_volumes
 from fsi_dolfinx.tdbem.topology import components
-
-Key = str | int  # a group's name or number
 
 _FACES = np.array(list(itertools.combinations(range(4), 3)))
 _COINCIDENT = 1e-4  # nodes this close, in lengths of the shortest edge, are one node
@@ -20,97 +29,93 @@ _COINCIDENT = 1e-4  # nodes this close, in lengths of the shortest edge, are one
 logger = logging.getLogger(__name__)
 
 
-class Block(NamedTuple):
-    """Elements of one kind that share their groups. An element may be in several blocks."""
-
-    kind: str  # "tetrahedron", "triangle", "node", or the name of a volume cell we cannot use
-    nodes: np.ndarray  # a row for each element, corners first
-    groups: Sequence[Key] = ()
-
-
 class Tetrahedra(NamedTuple):
-    """A clean mesh, in metres."""
+    """A clean mesh, in metres. Each cell's nodes are sorted."""
 
     points: np.ndarray
     cells: np.ndarray
     volumes: dict[Key, np.ndarray]  # each group's cells
     surfaces: dict[Key, np.ndarray]  # each group's triangles, as three nodes
+    bulges: np.ndarray | None = None  # of a curved mesh: see `curving`
+
+    def boundary(self) -> np.ndarray:
+        """The faces that only one cell has."""
+        faces, counts = faces_of(self.cells)
+        return faces[counts == 1]
+
+    def measures(self) -> np.ndarray:
+        """The volume of each cell."""
+        if self.bulges is not None:
+            return curving.volumes(self.points, self.cells, self.bulges)
+        corners = self.points[self.cells]
+        return np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 6
+
+    def bodies(self) -> np.ndarray:
+        """For each cell, the number of the connected body that it is in."""
+        labels = components(len(self.points), self.cells[:, :3], self.cells[:, 1:])
+        return labels[self.cells[:, 0]]
 
 
 def faces_of(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct faces of cells whose nodes are sorted, and how many cells have each."""
-    return np.unique(cells[:, _FACES].reshape(-1, 3), axis=0, return_counts=True)
+    faces, inverse = distinct_rows(cells[:, _FACES].reshape(-1, 3))
+    return faces, np.bincount(inverse)
 
 
-def renumbered(labels: np.ndarray, wanted: np.ndarray, what: str = "node") -> np.ndarray:
-    """The places of the `wanted` labels among a file's `labels`, which may have gaps."""
-    missing = wanted[~np.isin(wanted, labels)]
-    if missing.size:
-        raise InputError(
-            f"It uses the {what} {missing[0]}, which it does not define. The file is cut off or "
-            "damaged: export it again."
-        )
-    order = np.argsort(labels)
-    return order[np.searchsorted(labels[order], wanted)]
+def check_nodes(elements: Elements) -> None:
+    """Raise `InputError` unless the nodes that the blocks use are there, and finite."""
+    finite = np.isfinite(elements.points).all(axis=1)
+    for block in elements.of(*VOLUMES, *SURFACES, "node"):
+        if block.corners.min() < 0 or block.nodes.max() >= len(elements.points):
+            raise InputError("Its cells use nodes that it does not hold. Export it again.")
+        if not finite[block.corners].all():
+            raise InputError("Some of its coordinates are not finite. Export it again.")
 
 
-def cleaned(points: np.ndarray, blocks: Sequence[Block], scale: float) -> Tetrahedra:
-    """Keep the tetrahedra and the groups, merge coincident nodes, and drop the unused ones."""
-    blocks = [block for block in blocks if len(block.nodes)]
-    solid = _solid_blocks(points, blocks)
-    listed = np.vstack([block.nodes[:, :4] for block in solid])
-    points = np.asarray(points, dtype=float) * scale
+def cleaned(elements: Elements, scale: float, curved: bool = False) -> Tetrahedra:
+    """Merge coincident nodes, cut the volume cells into tetrahedra, and drop the unused nodes."""
+    check_nodes(elements)
+    solid = elements.of(*VOLUMES)
+    points = np.asarray(elements.points, dtype=float) * scale
+    merged = _merged(points, solid)
+    points, pieces = _as_tetrahedra(points, solid, merged)
+    listed = np.vstack(pieces)
     check_volumes(points[listed])
-    merged = _merged(points, listed)
-    used = np.unique(merged[listed])
-    numbers = np.full(len(points), -1)
+    used = np.unique(listed)
+    numbers = np.full(len(points), ABSENT)
     numbers[used] = np.arange(len(used))
-    numbers = numbers[merged]
-    cells, rows = np.unique(np.sort(numbers[listed], axis=1), axis=0, return_inverse=True)
+    cells, rows = distinct_rows(np.sort(numbers[listed], axis=1))
     faces, counts = faces_of(cells)
     if counts.max() > 2:
         where = place(points[used][faces[counts.argmax()]].mean(axis=0))
         raise InputError(f"Cells overlap at {where}, where three share a face. Remesh the solid.")
 
-    ends = np.cumsum([len(block.nodes) for block in solid])
-    volumes = [
-        (b.groups, part) for b, part in zip(solid, np.split(rows.ravel(), ends), strict=False)
-    ]
-    surfaces = [(b.groups, numbers[b.nodes[:, :3]]) for b in blocks if b.kind == "triangle"]
-    for block in (b for b in blocks if b.kind == "node"):
-        within = np.isin(faces, numbers[block.nodes]).all(axis=1) & (counts == 1)
-        surfaces.append((block.groups, faces[within]))
-    surfaces = [(groups, part[(part >= 0).all(axis=1)]) for groups, part in surfaces]
-    return Tetrahedra(points[used], cells, _by_group(volumes), _by_group(surfaces))
-
-
-def _solid_blocks(points: np.ndarray, blocks: list[Block]) -> list[Block]:
-    for block in blocks:
-        if block.nodes.min() < 0 or block.nodes.max() >= len(points):
-            raise InputError("Its cells use nodes that it does not hold. Export it again.")
-        if not np.isfinite(points[block.nodes]).all():
-            raise InputError("Some of its coordinates are not finite. Export it again.")
-        if block.kind not in ("tetrahedron", "triangle", "node"):
-            raise InputError(
-                f"It has cells of the kind {block.kind}, one at "
-                f"{place(points[block.nodes[0]].mean(axis=0))}. Remesh with tetrahedra alone."
-            )
-    solid = [block for block in blocks if block.kind == "tetrahedron"]
-    if not solid:
-        raise InputError(
-            "It has no volume cells. Mesh the volume with tetrahedra (gmsh -3), and if the file "
-            "has physical groups, put the volume in one. A closed surface can be given as STL."
+    numbers = numbers[merged]
+    members = np.split(rows, np.cumsum([len(piece) for piece in pieces]))
+    volumes = _by_group(zip((block.groups for block in solid), members, strict=False))
+    marked = _by_group(_marked_faces(elements, scale, numbers, faces, counts == 1))
+    mesh = Tetrahedra(points[used], cells, volumes, {key: faces[k] for key, k in marked.items()})
+    if curved:
+        bulges = curving.bulges(elements, scale, numbers, mesh.points, cells, faces[counts == 1])
+        return mesh._replace(bulges=bulges)
+    if any(block.nodes.size > block.corners.size for block in solid):
+        logger.warning(
+            "The cells are of second or higher order; only their corners are used. For curved "
+            "tetrahedra, ask for `curved`."
         )
-    if any(block.nodes.shape[1] > 4 for block in solid):
-        logger.warning("The tetrahedra are of second or higher order; only their corners are used.")
-    return solid
+    return mesh
 
 
-def _merged(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+def _merged(points: np.ndarray, solid: Sequence[Block]) -> np.ndarray:
     """For each node, the one that stands for all the nodes at its place."""
-    used = np.unique(cells)
-    shortest = np.linalg.norm(points[cells] - points[np.roll(cells, 1, axis=1)], axis=2).min()
-    pairs = used[KDTree(points[used]).query_pairs(_COINCIDENT * shortest, output_type="ndarray")]
+    used = np.unique(np.concatenate([block.corners.ravel() for block in solid]))
+    shortest = np.inf
+    for block in solid:
+        for starts, ends in zip(block.corners.T, np.roll(block.corners.T, 1, axis=0), strict=True):
+            lengths = np.linalg.norm(points[starts] - points[ends], axis=1)
+            shortest = lengths[lengths > 0].min(initial=shortest)
+    reach = _COINCIDENT * shortest if np.isfinite(shortest) else 0.0
+    pairs = used[KDTree(points[used]).query_pairs(reach, output_type="ndarray")]
     if len(pairs):
         where = place(points[pairs[0, 0]])
         logger.warning("Merged %d pairs of coincident nodes, one at %s.", len(pairs), where)
@@ -118,9 +123,82 @@ def _merged(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return np.unique(labels, return_index=True)[1][labels]
 
 
-def _by_group(parts: list[tuple[Sequence[Key], np.ndarray]]) -> dict[Key, np.ndarray]:
+def _as_tetrahedra(
+    points: np.ndarray, solid: Sequence[Block], merged: np.ndarray
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Those of each block. A cell that is in several blocks is cut once."""
+    pieces = [merged[block.corners] for block in solid]
+    kinds = sorted({block.kind for block in solid} - {"tetrahedron"})
+    sides = [
+        piece[:, face]
+        for block, piece in zip(solid, pieces, strict=True)
+        for face in cutting.FACES[block.kind]
+        if kinds and len(face) == 3
+    ]
+    given = np.sort(np.vstack([np.zeros((0, 3), dtype=int), *sides]), axis=1)
+    for kind in kinds:
+        alike = [k for k, block in enumerate(solid) if block.kind == kind]
+        cells, rows = distinct_rows(np.vstack([pieces[k] for k in alike]))
+        points, tetrahedra, origins = cutting.cut(points, kind, cells, given)
+        logger.info("Cut %d cells of the kind %s into tetrahedra.", len(cells), kind)
+        counts = np.bincount(origins, minlength=len(cells))
+        firsts = np.cumsum(counts) - counts
+        ends = np.cumsum([len(pieces[k]) for k in alike])
+        for k, own in zip(alike, np.split(rows, ends), strict=False):
+            starts = firsts[own] - (np.cumsum(counts[own]) - counts[own])
+            pieces[k] = tetrahedra[np.repeat(starts, counts[own]) + np.arange(counts[own].sum())]
+    return points, pieces
+
+
+def _marked_faces(
+    elements: Elements, scale: float, numbers: np.ndarray, faces: np.ndarray, outer: np.ndarray
+) -> Iterator[tuple[Sequence[Key], np.ndarray]]:
+    """The faces under each block of surface cells, or among each set of nodes."""
+    walls = np.flatnonzero(outer)
+    for block in elements.of("node"):
+        within = np.zeros(faces.max() + 2, dtype=bool)  # the last stands for `ABSENT`
+        within[numbers[block.nodes]] = True
+        yield block.groups, walls[within[faces[walls]].all(axis=1)]
+
+    blocks = elements.of(*SURFACES)
+    if not blocks:
+        return
+    tried = [_triangles_of(numbers[block.corners]) for block in blocks]
+    found = find_rows(faces, np.sort(np.vstack([part.reshape(-1, 3) for part in tried]), axis=1))
+    ends = np.cumsum([part.size // 3 for part in tried])
+    left_out = []
+    for block, triangles, places in zip(blocks, tried, np.split(found, ends), strict=False):
+        places = places.reshape(triangles.shape[:2])
+        yield block.groups, places[places != ABSENT]
+        lost = block.shell | (places == ABSENT).all(axis=1)
+        if lost.any():
+            left_out.append(block._replace(nodes=block.nodes[lost]))
+    if left_out:
+        _note_left_out(left_out, elements.points * scale)
+
+
+def _triangles_of(corners: np.ndarray) -> np.ndarray:
+    """A triangle itself, or the halves of a quadrilateral along both diagonals."""
+    if corners.shape[1] == 3:
+        return corners[:, None]
+    return np.concatenate([cutting.halves(corners), cutting.halves(corners, True)], axis=1)
+
+
+def _note_left_out(blocks: Sequence[Block], points: np.ndarray) -> None:
+    centres = np.vstack([points[block.corners].mean(axis=1) for block in blocks])
+    groups = dict.fromkeys(repr(key) for block in blocks for key in block.groups)
+    logger.warning(
+        "Left out %d shell or surface cell(s)%s, one at %s. Only volume cells are solid: mesh a "
+        "fin or a skin with those.",
+        len(np.unique(centres, axis=0)),
+        f" of {', '.join(list(groups)[:5])}" if groups else "",
+        place(centres[0]),
+    )
+
+
+def _by_group(parts: Iterable[tuple[Sequence[Key], np.ndarray]]) -> dict[Key, np.ndarray]:
     found: dict[Key, list[np.ndarray]] = {}
     for groups, part in parts:
         for key in groups if len(part) else ():
             found.setdefault(key, []).append(part)
-    return {key: np.unique(np.concatenate(arrays), axis=0) for key, arrays in found.items()}
+    return {key: np.unique(np.concatenate(arrays)) for key, arrays in found.items()}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from fsi_dolfinx.errors import InputError, check_number, unknown
+from fsi_dolfinx.runtime.text import folded
 
 # docs/case-file.md gives the sources. Density, then the speeds of pressure and shear waves.
 SOLIDS = {
@@ -21,7 +22,7 @@ _SPELLINGS = {"aluminum": "aluminium", "seawater": "sea_water"}
 
 
 def _look_up(table: dict[str, tuple], kind: str, name: str) -> tuple:
-    key = str(name).strip().lower().replace(" ", "_").replace("-", "_")
+    key = folded(name).replace(" ", "_").replace("-", "_")
     key = _SPELLINGS.get(key, key)
     if key not in table:
         raise InputError(unknown(kind, name, table))

@@ -67,7 +67,7 @@ class Sampler:
         self._far = self._named("far_field")
         self.lead = 0
         if self._far:
-            targets = directions_from((0, 0, 0), [probes[name].direction for name in self._far])
+            targets = directions_from((0, 0, 0), np.array([probes[n].direction for n in self._far]))
             self._radiated["far"] = RadiatedPressure(model, targets, self._times)
             self.lead = self._radiated["far"].lead
 

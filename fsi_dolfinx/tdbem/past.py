@@ -80,11 +80,12 @@ class SlopedPast(Past):
 
     def push(self, potential: np.ndarray, flux: np.ndarray) -> None:
         """End the present step. Collective."""
-        if self._pending is None:
-            self.sums()
+        pending = self._pending
+        if pending is None:
+            pending = self._convolutions.sums()[0][self._FROM_SLOPES]
         (phi, p_slope), (lam, lam_slope) = potential, flux
         instant = self._slopes.single @ lam_slope - self._slopes.double @ p_slope
-        self._summed = self._summed + self._pending + instant
+        self._summed = self._summed + pending + instant
         self._pending = None
         self._convolutions.push(
             np.array([phi, p_slope, self._phi - phi]), np.array([lam, lam_slope, -lam])

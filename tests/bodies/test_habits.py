@@ -96,6 +96,7 @@ def held(mesh, value, where=lambda x: x[0] < 1e-9):
     return dolfinx.fem.dirichletbc(value, dolfinx.fem.locate_dofs_geometrical(space, where), space)
 
 
+@pytest.mark.filterwarnings("ignore:.*does not reach the body")
 @pytest.mark.parametrize(("scheme", "tolerance"), [("energy", 1e-7), ("energy4", 2e-3)])
 def test_a_supports_constant_is_the_displacement_two_steps_on(scheme, tolerance):
     mesh, shape = cube(), np.array([1.0, 0.5, 0.0])

@@ -45,7 +45,7 @@ STEEL = 'material = "steel"'
         (STEEL, STEEL + '\nregion = "hul"', "no volume region 'hul'.*Choose from: solid, 1"),
         ("[time]", '[[support]]\nregion = "top"\n[time]', "no surface region 'top'.*outer"),
         ("[time]", '[[support]]\nregion = 1\ncomponents = ["w"]\n[time]', "components must list"),
-        ("[time]", "[solver]\ndegree = 3\n[time]", "no degree 3.*1, 2"),
+        ("[time]", "[solver]\ndegree = 5\n[time]", "no degree 5.*1, 2, 3, 4"),
         (
             "[time]",
             "[output]\nfields_every = 0.5\n[time]",
@@ -225,3 +225,14 @@ def test_the_survey_tells_regions_apart_and_offset_moves_them(tmp_path):
     assert (volume["keys"], top["keys"]) == (["solid", 1], ["z_max", 6])
     assert [volume["measure"], *volume["centre"]] == pytest.approx([0.006, 0, 0, -0.1])
     assert [top["measure"], *top["centre"]] == pytest.approx([0.02, 0, 0, 0.05])
+
+
+def test_our_own_words_in_any_case_and_no_break_spaces(tmp_path):
+    edits = ('"sphere"', '"SPHERE"'), ('"gaussian"', '"Gaussian"'), ('"far_field"', '"Far Field"')
+    spaced = (
+        ('"side"', '"port\u00a0side"'),
+        ("density = 1000\nsound_speed = 1500", 'material = "sea\u00a0water"'),
+    )
+    case = read_case(write_case(tmp_path, *edits, *spaced))
+    assert (case.mesh.shape, case.columns()["echo"]) == ("sphere", "far_field")
+    assert "port\u00a0side" in case.columns() and case.fluid.build().sound_speed == 1477.3

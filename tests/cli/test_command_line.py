@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from helpers import CASES, command_line, environment, python, read_table, write_case
+from helpers import CASES, ROOT, command_line, environment, python, read_table, write_case
 from matplotlib.image import imread
 
 import fsi_dolfinx as fsi
@@ -198,3 +198,9 @@ def test_an_unstable_run_stops_and_keeps_its_rows(tmp_path):
     )
     assert step - 15 < len(table) < step and np.abs(table["side"]).max() < 2000
     assert json.loads((tmp_path / "summary.json").read_text())["status"] == "failed"
+
+
+def test_check_prints_volumes_even_in_ascii(tmp_path):
+    case = ROOT / "tests" / "inputs" / "inp_two_parts" / "case.toml"
+    printed = command_line("check", case, env=environment() | {"PYTHONIOENCODING": "ascii"}).stdout
+    assert "6 m^3 about (0.5, 1, 1.5)" in printed and "6 m^3 about (4.5, 1, 1.5)" in printed

@@ -3,11 +3,15 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import fsi_dolfinx as fsi
-from fsi_dolfinx.io.signal_file import read_signal
 
 ROWS = [("0", "0"), ("0.001", "12.5"), ("0.0025", "-3e2"), ("0.003", "0")]
 CLEAN = "time,pressure\n" + "".join(f"{t},{p}\n" for t, p in ROWS)
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def read_signal(path, column=None):
+    signal = fsi.read_signal(path, column=column)
+    return signal.times, signal.values
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Mesh files as people have them. The body is two bonded unit cubes side by side, or a shell."""
 
-import contextlib
 import re
+import signal
 
 from mpi4py import MPI
 
@@ -10,63 +10,13 @@ import gmsh
 import meshio
 import numpy as np
 import pytest
-import ufl
 from helpers import ROOT, execute, from_script, python, surface_of
+from solids import assert_two_cubes, measure, two_cubes, written
 
 import fsi_dolfinx as fsi
 from fsi_dolfinx.analytic import cube
 
 POINTS, CELLS = cube.tetrahedra(2)
-
-
-@contextlib.contextmanager
-def two_cubes(groups=True, bonded=True, dimension=3, unit=1.0, shift=0.0, **options):
-    gmsh.initialize(interruptible=False)
-    try:
-        for key, value in {"General.Terminal": 0, "Mesh.MeshSizeMax": 0.6 * unit}.items():
-            gmsh.option.setNumber(key, value)
-        for key, value in options.items():
-            gmsh.option.setNumber(f"Mesh.{key}", value)
-        gmsh.model.occ.addBox(0, 0, 0, unit, unit, unit)
-        gmsh.model.occ.addBox(unit, shift, 0, unit, unit, unit)
-        if bonded:
-            gmsh.model.occ.removeAllDuplicates()
-        gmsh.model.occ.synchronize()
-        if groups:
-            gmsh.model.addPhysicalGroup(3, [1], 7, "left")
-            gmsh.model.addPhysicalGroup(3, [2], 9, "right")
-            gmsh.model.addPhysicalGroup(2, [1], 3, "end")
-        gmsh.model.mesh.generate(dimension)
-        yield
-    finally:
-        gmsh.finalize()
-
-
-def written(path, **options):
-    with two_cubes(**options):
-        gmsh.write(str(path))
-    return path
-
-
-def measure(data, key=None, dimension=3):
-    """The volume of the mesh or of a region, or the area of a surface region."""
-    if key is None:
-        return dolfinx.fem.assemble_scalar(dolfinx.fem.form(1 * ufl.dx(domain=data.mesh)))
-    entities = (data.cells if dimension == 3 else data.facets)[key]
-    corners = data.mesh.geometry.x[
-        dolfinx.mesh.entities_to_geometry(data.mesh, dimension, entities)
-    ]
-    edges = corners[:, 1:] - corners[:, :1]
-    return np.sqrt(np.linalg.det(edges @ edges.transpose(0, 2, 1))).sum() / (
-        6 if dimension == 3 else 2
-    )
-
-
-def assert_two_cubes(data, volumes=(), surfaces=()):
-    assert measure(data) == pytest.approx(2, rel=1e-5)
-    assert surface_of(data).areas.sum() == pytest.approx(10, rel=1e-5)
-    sizes = [measure(data, key) for key in volumes] + [measure(data, key, 2) for key in surfaces]
-    assert sizes == pytest.approx([1] * len(sizes), rel=1e-5)
 
 
 @pytest.mark.parametrize("version", [2.2, 4.1])
@@ -137,8 +87,7 @@ def test_abaqus_parts_sets_and_surfaces(tmp_path):
     sizes = measure(data, "All of it"), measure(data, "floor", 2), measure(data, "slope", 2)
     assert sizes == pytest.approx([1 / 6, 1 / 2, 3**0.5 / 2])
     (tmp_path / "a.inp").write_text(DECK.replace("*End Instance", "1., 0., 0.\n*End Instance"))
-    with pytest.raises(fsi.InputError, match="moves a part"):
-        fsi.read_mesh(tmp_path / "a.inp")
+    assert fsi.read_mesh(tmp_path / "a.inp").mesh.geometry.x[:, 0].min() == 1
 
 
 @pytest.mark.parametrize("name", ["a.vtu", "a.xdmf"])
@@ -237,12 +186,7 @@ def test_touching_volumes_are_merged_if_their_nodes_match_and_refused_if_not(tmp
 @pytest.mark.parametrize(
     ("points", "cells", "message"),
     [
-        (POINTS, ("triangle", CELLS[:, :3]), "no volume cells"),
-        (
-            POINTS,
-            ("hexahedron", [[0, 9, 12, 3, 1, 10, 13, 4]]),
-            r"hexahedron, one at \(-0.5, -0.5, -0.5\)",
-        ),
+        (POINTS, ("line", CELLS[:, :2]), "no volume cells"),
         (POINTS, ("tetra", [[0, 1, 3, 4]]), r"cell at \(-1, -0.5, -0.5\) has no volume"),
         (POINTS, ("tetra", [[13, 0, 1, 3], [13, 26, 25, 23]]), r"pinched at the point \(0, 0, 0\)"),
         (POINTS, ("tetra", [[13, 14, 1, 3], [13, 14, 25, 21]]), "pinched along the edge"),
@@ -281,7 +225,7 @@ def test_cut_off_files_are_refused(name, kept, tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.obj", "v 0 0 0", "format is not known.*.msh"),
+        ("a.dwg", "v 0 0 0", "format is not known.*.msh"),
         ("a.msh", 'Printf("a script");', r"does not begin with \$MeshFormat"),
         ("a.geo", "Spheer(1) = {0};\n", "gmsh stopped.*line 1"),
         ("a.geo", "Point(1) = {0, 0, 0};\n", "no volume"),
@@ -320,3 +264,15 @@ def test_a_size_that_gmsh_caps_is_noted(size, noted, caplog):
     with caplog.at_level("INFO"):
         fsi.box_mesh((2, 2, 2), size=size)
     assert ("tenth of the body's diagonal, 0.346 m" in caplog.text) == noted
+
+
+def test_nothing_else_passes_between_them_and_the_signal_handlers_stay():
+    before = signal.signal(signal.SIGTERM, handler := lambda *_: None)
+    try:
+        from_script("side = 2; Box(1) = {0, 0, 0, side, 1, 1};", 1.0)
+        with pytest.raises(fsi.InputError, match="Unknown variable 'side'"):
+            from_script("Box(1) = {0, 0, 0, side, 1, 1};", 1.0)
+        signal.raise_signal(signal.SIGTERM)  # with the handler reset, this would end the process
+        assert signal.getsignal(signal.SIGTERM) is handler
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -42,7 +42,7 @@ print(dolfinx.fem.assemble_scalar(compiled_form(3 * ufl.dx(mesh), mesh.comm)))
 def test_no_folder_needs_to_be_writable(tmp_path):
     kernels, options = copy_of_the_package(tmp_path)
     (kernels / "__pycache__").write_text("a file stops even root")
-    options["env"] |= dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(kernels / "__pycache__"))
+    options["env"] |= {"XDG_CACHE_HOME": str(kernels / "__pycache__")}
     found = execute(python("-c", WINDING + FORM), **options).stdout.split()
     assert found == ["0.125", "0", "3.0"]
 

@@ -1,6 +1,7 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 
 from fsi_dolfinx.errors import InputError
@@ -14,10 +15,16 @@ _MARKS = (
 UNREADABLE = "\N{REPLACEMENT CHARACTER}"
 
 
-def read_bytes(path: Path) -> bytes:
+def check_readable(path: Path) -> None:
+    """Raise `InputError` unless a file exists and is not empty."""
+    read_bytes(path, 1)
+
+
+def read_bytes(path: Path, most: int = -1) -> bytes:
     """The content of a file that must exist and not be empty."""
     try:
-        content = path.read_bytes()
+        with path.open("rb") as file:
+            content = file.read(most)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {path}: {cause}. Check the path.") from None
@@ -34,3 +41,8 @@ def read_text(path: Path) -> str:
         encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
     text = content.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def folded(name: object) -> str:
+    """A name as it is compared: in any letter case, and with any kind of space."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())

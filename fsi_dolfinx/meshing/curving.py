@@ -1,0 +1,131 @@
+"""Curved tetrahedra, as the bulge of each edge: its middle node less the middle of its ends.
+
+The edges are in the order that `edges_of` gives.
+"""
+
+import logging
+
+import basix
+import numpy as np
+from scipy.sparse import coo_array, diags_array
+from scipy.sparse.linalg import cg
+
+from fsi_dolfinx.errors import place
+from fsi_dolfinx.meshing.elements import ABSENT, EDGES, Elements, distinct_rows, find_rows
+from fsi_dolfinx.meshing.quality import least_stretch
+
+_CELL = basix.CellType.tetrahedron
+_ELEMENT = basix.create_element(basix.ElementFamily.P, _CELL, 2)
+_ENDS = np.array(basix.topology(_CELL)[1])
+_STRAIGHT = 1e-5  # of an edge: a smaller bulge is a file's rounding
+_SOUND = 0.1  # the least Jacobian, as a part of the straight cell's, that is left alone
+_EASING = 0.8  # of a bulge, each time that its cell is still not sound
+
+logger = logging.getLogger(__name__)
+
+
+def edges_of(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct edges of cells with sorted nodes, and each cell's six, as Basix has them."""
+    edges, inverse = distinct_rows(cells[:, _ENDS].reshape(-1, 2))
+    return edges, inverse.reshape(-1, 6)
+
+
+def quadratic(
+    points: np.ndarray, cells: np.ndarray, bulges: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """All the points, corners first, and the ten nodes of each cell."""
+    edges, own = edges_of(cells)
+    middles = points[edges].mean(axis=1) + bulges
+    return np.vstack([points, middles]), np.hstack([cells, len(points) + own])
+
+
+def volumes(points: np.ndarray, cells: np.ndarray, bulges: np.ndarray) -> np.ndarray:
+    """Of each cell."""
+    points, nodes = quadratic(points, cells, bulges)
+    places, weights = basix.make_quadrature(_CELL, 3)
+    slopes = _ELEMENT.tabulate(1, places)[1:, ..., 0].swapaxes(0, 1)
+    return np.abs(weights @ [np.linalg.det(slope @ points[nodes]) for slope in slopes])
+
+
+def bulges(
+    elements: Elements,
+    scale: float,
+    numbers: np.ndarray,
+    points: np.ndarray,
+    cells: np.ndarray,
+    boundary: np.ndarray,
+) -> np.ndarray | None:
+    """Those of a file's second-order cells, made sound; or None if all edges are straight.
+
+    Args:
+        elements: As they were read.
+        scale: Metres for each of their units.
+        numbers: For each of their nodes, its place in `points`.
+        points: Of the clean mesh.
+        cells: Of the clean mesh.
+        boundary: Its outer faces.
+    """
+    edges, own = edges_of(cells)
+    found = np.zeros((len(edges), 3))
+    given = [np.zeros((0, 3), dtype=int)]
+    for block in elements.of(*EDGES):
+        ends = EDGES[block.kind]
+        middles = block.nodes[:, block.corners.shape[1] :]
+        if middles.shape[1] == len(ends):
+            pairs = np.sort(numbers[block.nodes[:, ends]], axis=2)
+            given.append(np.dstack([pairs, middles]).reshape(-1, 3))
+    starts, ends, middles = np.vstack(given).T
+    places = find_rows(edges, np.column_stack([starts, ends]))
+    there = (places != ABSENT) & (middles != ABSENT)
+    places = places[there]
+    found[places] = elements.points[middles[there]] * scale - points[edges[places]].mean(axis=1)
+    lengths = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1)
+    found[np.linalg.norm(found, axis=1) < _STRAIGHT * lengths] = 0.0
+    if not found.any():
+        return None
+    held = found.any(axis=1)
+    held[find_rows(edges, boundary[:, EDGES["triangle"]].reshape(-1, 2))] = True
+    return _eased(points, cells, own, _followed(points[cells], own, found, held))
+
+
+def _followed(
+    corners: np.ndarray, own: np.ndarray, found: np.ndarray, held: np.ndarray
+) -> np.ndarray:
+    """Bend the inner edges too, so that cells are strained least. A thin wall then bends whole."""
+    if held.all():
+        return found
+    places, weights = basix.make_quadrature(_CELL, 2)
+    slopes = _ELEMENT.tabulate(1, places)[1:, :, 4:, 0]
+    products = np.einsum("q,aqi,bqj->abij", weights, slopes, slopes)
+    inverse = np.linalg.inv(corners[:, 1:] - corners[:, :1])
+    local = np.tensordot(inverse.transpose(0, 2, 1) @ inverse, products)
+    places = np.repeat(own, 6, axis=1).ravel(), np.tile(own, 6).ravel()
+    rows = coo_array((local.ravel(), places)).tocsr()[~held]
+    matrix = rows[:, ~held]
+    scaling = diags_array(1 / matrix.diagonal())
+    found = found.copy()
+    for axis, right in enumerate((rows @ found).T):
+        found[~held, axis] = cg(matrix, -right, rtol=1e-8, M=scaling, maxiter=500)[0]
+    return found
+
+
+def _eased(points: np.ndarray, cells: np.ndarray, own: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """Flatten the edges of any cell that is nearly inside out, until none is."""
+    eased = np.zeros(len(cells), dtype=bool)
+    suspects = np.arange(len(cells))
+    while len(suspects):
+        corners = points[cells[suspects]]
+        shapes = np.hstack([corners, corners[:, _ENDS].mean(axis=2) + found[own[suspects]]])
+        bad = suspects[least_stretch(_ELEMENT, shapes) < _SOUND]
+        eased[bad] = True
+        changed = np.zeros(len(found), dtype=bool)
+        changed[own[bad]] = True
+        found[changed] *= _EASING
+        suspects = np.flatnonzero(changed[own].any(axis=1))
+    if eased.any():
+        logger.info(
+            "Flattened %d curved cell(s) in part, one at %s, that would have turned inside out.",
+            eased.sum(),
+            place(points[cells[eased][0]].mean(axis=0)),
+        )
+    return found

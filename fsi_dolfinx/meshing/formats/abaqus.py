@@ -1,0 +1,251 @@
+"""Abaqus input decks: parts and instances, sets and surfaces.
+
+meshio drops surfaces and instances, and loses the sets of a deck with several element blocks.
+"""
+
+import copy
+import difflib
+import logging
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from fsi_dolfinx.errors import InputError, unknown
+from fsi_dolfinx.meshing.elements import CUT_OFF, SURFACES, Block, Elements, Key, concatenated
+from fsi_dolfinx.meshing.formats import abaqus_nodes
+from fsi_dolfinx.meshing.formats.abaqus_cards import Card, fields, plain, read_cards
+from fsi_dolfinx.meshing.formats.abaqus_part import Member, Part
+from fsi_dolfinx.meshing.formats.decks import Line, note_left_out
+from fsi_dolfinx.runtime.text import read_text
+
+_PARAMETERS = {  # of the keywords that shape the body: any other might change their meaning
+    "NODE": {"NSET", "INPUT", "SYSTEM"},
+    "ELEMENT": {"TYPE", "ELSET", "INPUT"},
+    "SYSTEM": set(),
+    "NMAP": {"NSET", "TYPE", "DEFINITION"},
+    "INSTANCE": {"NAME", "PART"},
+    "PART": {"NAME"},
+}
+_SHAPING = (  # and those that shape it in ways that are not read
+    *(
+        "NGEN",
+        "NFILL",
+        "NCOPY",
+        "ELGEN",
+        "ELCOPY",
+        "IMPERFECTION",
+        "IMPORT",
+        "PARAMETERSHAPEVARIATION",
+    ),
+    *("SYMMETRICMODELGENERATION", "SUBSTRUCTUREPROPERTY", "CYCLICSYMMETRYMODEL"),
+)
+_BINDING = (
+    *("TIE", "MPC", "EQUATION", "COUPLING", "KINEMATICCOUPLING", "RIGIDBODY", "CONTACT"),
+    *("CONTACTPAIR", "EMBEDDEDELEMENT", "SHELLTOSOLIDCOUPLING", "MODELCHANGE", "ADJUST"),
+)
+_SILENT = ("HEADING", "PREPRINT", "ASSEMBLY", "ENDASSEMBLY")
+_ALIKE = 0.82  # by difflib's ratio, a keyword that is probably one of ours misspelt
+
+logger = logging.getLogger(__name__)
+
+
+def read_abaqus(path: Path) -> Elements:
+    """Element sets are volume regions. Surfaces and node sets are surface regions."""
+    cards = read_cards(path)
+    if not cards:
+        raise InputError("It has no keyword, such as *NODE, so it is no Abaqus deck.")
+    unended = cards[-1].data and not read_text(cards[-1].data[-1].file).rstrip(" ").endswith("\n")
+    deck = _Deck(cards[-1].data[-1] if unended else None)
+    for card in cards:
+        try:
+            deck.read(card)
+        except InputError as error:
+            raise InputError(
+                error if str(error).startswith("Line") else f"{card.line}: {error}"
+            ) from None
+    if deck.current is not deck.root:
+        raise InputError(f"The part or instance {deck.current.name!r} has no end. {CUT_OFF}")
+    if unended and cards[-1].keyword == "NODE" and not any(c.keyword == "ELEMENT" for c in cards):
+        raise InputError(f"It ends in mid-line, before any element. {CUT_OFF}")
+    if unended and cards[-1].keyword == "ELEMENT":
+        logger.warning("%s has no line end. Check that it is the last element.", deck.last)
+    return deck.elements()
+
+
+class _Deck:
+    """Takes the cards in turn. The `root` is the flat deck, or the assembly."""
+
+    def __init__(self, last: Line | None) -> None:
+        self.last = last
+        self.root = self.current = Part("")
+        self._parts: dict[str, Part] = {}
+        self._instances: dict[str, Part] = {}
+        self._placed: set[str] = set()
+        self._placing: Card | None = None
+        self._unread: dict[str, Line] = {}
+
+    def read(self, card: Card) -> None:
+        part = self.current
+        for name in card.parameters.keys() - _PARAMETERS.get(card.keyword, card.parameters.keys()):
+            raise InputError(f"{name} is not understood, and could shape the body. Remove it.")
+        match card.keyword:
+            case "NODE":
+                part.read_nodes(card)
+            case "SYSTEM":
+                part.read_system(card)
+            case "NMAP":
+                part.map_nodes(card, self._find("NSET", card.needed("NSET")))
+            case "ELEMENT":
+                part.read_elements(card, self.last)
+            case "NSET" | "ELSET":
+                part.add(card.keyword, card.needed(card.keyword), list(self._members(card)))
+            case "SURFACE":
+                self._surface(card)
+            case "PART":
+                self.current = self._parts[card.needed("NAME").casefold()] = Part(
+                    card.needed("NAME")
+                )
+            case "INSTANCE":
+                self._instance(card)
+            case "ENDPART" | "ENDINSTANCE":
+                if self._placing:
+                    part.points = abaqus_nodes.placed(part.points, self._placing)
+                self._placing = None
+                self.current = self.root
+            case keyword if keyword not in _SILENT:
+                _check_harmless(keyword)
+                self._unread.setdefault(keyword, card.line)
+
+    def _instance(self, card: Card) -> None:
+        name = card.needed("PART").casefold()
+        if name not in self._parts:
+            raise InputError(unknown("part", card.needed("PART"), self._parts))
+        self._placed.add(name)
+        self._placing = card
+        self.current = self._instances[card.needed("NAME").casefold()] = copy.deepcopy(
+            self._parts[name]
+        )
+        self.current.name = card.needed("NAME")
+
+    def _find(self, kind: str, word: str, part: Part | None = None) -> list[Member]:
+        """A label or a set's name, perhaps after an instance's name and a dot."""
+        part = part or self.current
+        if word.isdigit():
+            return [Member(part, np.array([int(word)]))]
+        if word.casefold() in part.sets[kind]:
+            return list(part.sets[kind][word.casefold()])
+        for k in (k for k, letter in enumerate(word) if letter == "."):
+            if word[:k].casefold() in self._instances:
+                return self._find(kind, word[k + 1 :], self._instances[word[:k].casefold()])
+        owners = [p for p in self._instances.values() if word.casefold() in p.sets[kind]]
+        if len(owners) == 1:
+            return self._find(kind, word, owners[0])
+        raise InputError(unknown(kind, word, (part.titles[name] for name in part.sets[kind])))
+
+    def _members(self, card: Card) -> Iterator[Member]:
+        part = self.current
+        if name := card.parameters.get("INSTANCE"):
+            if name.casefold() not in self._instances:
+                raise InputError(unknown("instance", name, self._instances))
+            part = self._instances[name.casefold()]
+        if card.keyword == "NSET" and "ELSET" in card.parameters:
+            for owner, labels in self._find("ELSET", card.needed("ELSET"), part):
+                yield Member(owner, owner.nodes_of(labels))
+        numbers: list[int] = []
+        for line in card.data:
+            words = fields(line)
+            if "GENERATE" in card.parameters:
+                first, last, stride = (line.whole(word) for word in [*words, "", ""][:3])
+                yield Member(part, np.arange(first, max(first, last) + 1, stride or 1))
+                continue
+            numbers += [int(word) for word in words if word.isdigit()]
+            for word in (word for word in words if word and not word.isdigit()):
+                yield from self._find(card.keyword, word, part)
+        yield Member(part, np.array(numbers, dtype=np.int64))
+
+    def _surface(self, card: Card) -> None:
+        name, kind = card.needed("NAME"), card.word("TYPE", "ELEMENT")
+        if kind not in ("ELEMENT", "NODE") or card.parameters.keys() & {"COMBINE", "CROP"}:
+            logger.warning("%s: a surface of this kind is not read, so it is no region.", card.line)
+            return
+        for word, side, *_ in ([*fields(line), ""] for line in card.data):
+            if kind == "NODE":
+                self.current.add("NSET", name, self._find("NSET", word))
+            elif word:
+                self.current.titles.setdefault(name.casefold(), name)
+                found = self._find("ELSET", word)
+                self.current.surfaces += [
+                    (name.casefold(), member, plain(side)) for member in found
+                ]
+
+    def elements(self) -> Elements:
+        """All the instances, in place. With none, each part stands where it was drawn."""
+        parts = [*(self._instances or self._parts).values(), self.root]
+        if self._instances and (
+            spare := [p.name for n, p in self._parts.items() if n not in self._placed]
+        ):
+            logger.warning("Left out the parts that no instance places: %s.", ", ".join(spare))
+        self._note_unread(parts)
+        meshes = {part: part.finished() for part in parts}
+        several = len(parts) > 2
+        blocks = {
+            part: [
+                b._replace(groups=[part.name] if several and part.name else []) for b in mesh.blocks
+            ]
+            for part, mesh in meshes.items()
+        }
+        titles: dict[str, str] = {}
+        marked: set[tuple[Part, str]] = set()
+
+        def add(owner: Part, name: str, part: Part, found: Iterable[Block]) -> None:
+            groups: list[Key] = [titles.setdefault(name, owner.titles[name])]
+            if owner is not self.root and name in self.root.titles:
+                groups = []
+            if owner is not self.root and (several or not groups):
+                groups.append(f"{owner.name}.{owner.titles[name]}")
+            for block in found:
+                blocks[part].append(block._replace(groups=groups))
+                if block.kind in SURFACES:
+                    marked.add((owner, name))
+
+        for owner in parts:
+            for name, members in owner.sets["ELSET"].items():
+                for part, labels in members:
+                    add(owner, name, part, meshes[part].elements(labels))
+            for name, (part, labels), side in owner.surfaces:
+                add(owner, name, part, meshes[part].sides(labels, side))
+            for name, members in owner.sets["NSET"].items():
+                for part in dict.fromkeys(m.part for m in members if (owner, name) not in marked):
+                    labels = np.concatenate([m.labels for m in members if m.part is part])
+                    add(owner, name, part, [meshes[part].nodes(labels)])
+        return concatenated([Elements(part.points, blocks[part]) for part in parts])
+
+    def _note_unread(self, parts: list[Part]) -> None:
+        fluid = sum((part.fluid for part in parts), Counter())
+        note_left_out(fluid, "they are fluid, which is never meshed here")
+        other = sum((part.other for part in parts), Counter())
+        note_left_out(other, "only volume cells are solid")
+        for keyword in (keyword for keyword in self._unread if keyword in _BINDING):
+            logger.warning(
+                "%s is not applied: parts are bonded only where they share nodes.",
+                self._unread[keyword],
+            )
+        if rest := [
+            line.text.partition(",")[0] for k, line in self._unread.items() if k not in _BINDING
+        ]:
+            logger.info("Only the mesh is read, and not %s.", ", ".join(rest))
+
+
+def _check_harmless(keyword: str) -> None:
+    if keyword in _SHAPING:
+        raise InputError(
+            "this keyword shapes the body, and is not read. Write the nodes and elements out in "
+            "full: Abaqus/CAE does so when it imports the deck and exports it again."
+        )
+    ours = [*_PARAMETERS, *_SHAPING, "INCLUDE", "ELSET", "NSET"]
+    close = difflib.get_close_matches(keyword, ours, 1, _ALIKE)
+    close = close or [word for word in ours if len(keyword) > 2 and word.startswith(keyword)]
+    if close and keyword != "PARAMETER":
+        raise InputError(f"this keyword is not known, and could shape the body. Is it *{close[0]}?")

@@ -1,0 +1,195 @@
+"""The nodes, elements and sets of one Abaqus part, or of a flat deck."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.meshing.cutting import FACES
+from fsi_dolfinx.meshing.elements import (
+    ABSENT,
+    CORNERS,
+    CUT_OFF,
+    SURFACES,
+    VOLUMES,
+    Block,
+    Numbering,
+    by_value,
+    distinct_rows,
+)
+from fsi_dolfinx.meshing.formats import abaqus_nodes, frames
+from fsi_dolfinx.meshing.formats.abaqus_cards import Card
+from fsi_dolfinx.meshing.formats.decks import Line, numbered_nodes
+
+_FLUID = re.compile(r"(AC3D|ACIN|ASI|EC3D|FC3D|EMC3D|F3D)")
+_SOLID = re.compile(r"(?:[A-Z]*C3D|Q3D|SC|CSS|COH3D|GK3D)(\d+)")
+_SURFACE = re.compile(r"(STRI|DS|S|M3D|R3D|SFM3D|CPS|CPE|CAX)([34689])")
+_OF_NODES = {4: "tetrahedron", 10: "tetrahedron", 5: "pyramid", 13: "pyramid", 6: "prism"}
+_OF_NODES |= {15: "prism", 8: "hexahedron", 20: "hexahedron", 27: "hexahedron"}
+_MARKS = ("CPS", "CPE", "CAX", "SFM3D")  # with which meshers mark a solid's faces
+
+
+class Member(NamedTuple):
+    """The part of a set that is in one part or instance."""
+
+    part: "Part"
+    labels: np.ndarray
+
+
+class Part:
+    """Its labels are its own.
+
+    Attributes:
+        sets: For ``NSET`` and ``ELSET``, each set by its name in lower case.
+        titles: Each such name as it was first written.
+        fluid: The elements that are fluid, by type.
+        other: The elements that are neither that nor solid nor surface.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.points = np.zeros((0, 3))
+        self.sets: dict[str, dict[str, list[Member]]] = {"NSET": {}, "ELSET": {}}
+        self.titles: dict[str, str] = {}
+        self.surfaces: list[tuple[str, Member, str]] = []  # a name, elements, and their side
+        self.fluid: Counter[str] = Counter()
+        self.other: Counter[str] = Counter()
+        self._frame = frames.GLOBAL
+        self._labels = np.zeros(0, dtype=np.int64)
+        self._elements: list[tuple[np.ndarray, Block]] = []  # labels, and nodes by label
+
+    def add(self, kind: str, name: str | None, members: list[Member]) -> None:
+        """Put more in a set, if it has a name."""
+        if name:
+            self.titles.setdefault(name.casefold(), name)
+            self.sets[kind].setdefault(name.casefold(), []).extend(members)
+
+    def read_nodes(self, card: Card) -> None:
+        """*NODE."""
+        labels, points = abaqus_nodes.nodes(card, self._frame)
+        self._labels = np.concatenate([self._labels, labels])
+        self.points = np.vstack([self.points, points])
+        self.add("NSET", card.parameters.get("NSET"), [Member(self, labels)])
+
+    def read_system(self, card: Card) -> None:
+        """*SYSTEM."""
+        self._frame = abaqus_nodes.system(card)
+
+    def map_nodes(self, card: Card, members: list[Member]) -> None:
+        """*NMAP."""
+        numbering = Numbering(self._labels, "node")
+        chosen = np.isin(self._labels, np.concatenate([member.labels for member in members]))
+        self.points[chosen] = abaqus_nodes.mapped(
+            self.points[chosen], card, lambda n: self.points[numbering.places(np.array([n]))[0]]
+        )
+
+    def read_elements(self, card: Card, last: Line | None) -> None:
+        """*ELEMENT. The deck's `last` line is known if it has no end."""
+        name = card.needed("TYPE").upper()
+        kind, count, shell = "", 0, False
+        if solid := _SOLID.match(name):
+            count = int(solid[1])
+            if count not in _OF_NODES:
+                raise InputError(f"{card.line}: this TYPE is not read. Remesh with C3D elements.")
+            kind = "" if _FLUID.match(name) else _OF_NODES[count]
+        elif surface := _SURFACE.match(name):
+            count = int(surface[2])
+            kind = "triangle" if count in (3, 6) else "quadrilateral"
+            shell = surface[1] not in _MARKS
+        rows = list(_rows(card, count, CORNERS.get(kind, 0), last))
+        width = max(map(len, rows), default=1)
+        table = np.array([row + [0] * (width - len(row)) for row in rows], dtype=np.int64)
+        labels, nodes = np.split(table.reshape(-1, width), [1], axis=1)
+        if not kind:
+            (self.fluid if _FLUID.match(name) else self.other)[name] += len(rows)
+        nodes = np.where(nodes == 0, ABSENT, nodes)
+        self._elements.append((labels[:, 0], Block(kind, nodes, shell=shell)))
+        self.add("ELSET", card.parameters.get("ELSET"), [Member(self, labels[:, 0])])
+
+    def nodes_of(self, labels: np.ndarray) -> np.ndarray:
+        """The labels of the nodes of some elements."""
+        parts = [block.nodes[np.isin(own, labels)].ravel() for own, block in self._elements]
+        return np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *parts]))
+
+    def finished(self) -> "Mesh":
+        """Its elements, once all are known."""
+        return Mesh(numbered_nodes(self._labels, self.points), self._elements)
+
+
+class Mesh:
+    """A part's elements, with their nodes by place.
+
+    Attributes:
+        blocks: All of them.
+    """
+
+    def __init__(self, nodes: Numbering, elements: list[tuple[np.ndarray, Block]]) -> None:
+        elements = [(labels, block) for labels, block in elements if block.kind and len(labels)]
+        self._nodes = nodes
+        self.blocks = [block._replace(nodes=nodes.places(block.nodes)) for _, block in elements]
+        self._starts = np.cumsum([0, *(len(labels) for labels, _ in elements)])
+        labels = np.concatenate([np.zeros(0, dtype=np.int64), *(labels for labels, _ in elements)])
+        self._numbering = Numbering(labels, "element")
+
+    def elements(self, labels: np.ndarray) -> Iterator[Block]:
+        """Those that exist among some labels: a generated set may run over gaps."""
+        places = self._numbering.find(labels)
+        places = places[places != ABSENT]
+        for k, rows in by_value(np.searchsorted(self._starts, places, side="right") - 1).items():
+            yield self.blocks[k]._replace(
+                nodes=self.blocks[k].nodes[places[rows] - self._starts[k]]
+            )
+
+    def nodes(self, labels: np.ndarray) -> Block:
+        """Those that exist among some labels."""
+        places = self._nodes.find(labels)
+        return Block("node", places[places != ABSENT, None])
+
+    def sides(self, labels: np.ndarray, side: str) -> Iterator[Block]:
+        """One side of some elements, such as S1; or with none, their free sides."""
+        for block in self.elements(labels):
+            if block.kind in SURFACES:
+                yield block._replace(shell=False)
+            elif re.fullmatch(r"S\d", side):
+                for face in FACES[block.kind][int(side[1]) - 1 : int(side[1])]:
+                    yield _face_block(block.nodes[:, face])
+            elif not side:
+                yield from self._free(block)
+
+    def _free(self, block: Block) -> Iterator[Block]:
+        for count in (3, 4):
+            own, everyone = (
+                [b.nodes[:, f] for b in blocks for f in FACES[b.kind] if len(f) == count]
+                for blocks in ([block], [b for b in self.blocks if b.kind in VOLUMES])
+            )
+            if own:
+                faces = np.vstack(own)
+                same = distinct_rows(np.sort(np.vstack([faces, *everyone]), axis=1))[1]
+                yield _face_block(faces[np.bincount(same[len(faces) :])[same[: len(faces)]] == 1])
+
+
+def _face_block(nodes: np.ndarray) -> Block:
+    return Block("triangle" if nodes.shape[1] == 3 else "quadrilateral", nodes)
+
+
+def _rows(card: Card, count: int, corners: int, last: Line | None) -> Iterator[list[int]]:
+    """Each element's label and nodes. A line that ends with a comma goes on, if nodes are due."""
+    row: list[int] = []
+    for line in card.data:
+        texts = line.text.removesuffix(",").split(",")
+        try:
+            row += [int(text) for text in texts]
+        except ValueError:
+            row += [line.whole(text) for text in (texts if count else texts[:1])]
+        due = len(row) <= count if count else True
+        wrapped = line.text.endswith(",") or (count > 10 and len(row) > corners + 1)
+        if due and wrapped and line is not card.data[-1] and (count or len(texts) > 15):
+            continue
+        if len(row) <= corners or 0 in row[1 : corners + 1] or (due and count and line == last):
+            cure = CUT_OFF if line == last else "Mend it."
+            raise InputError(f"{line}: this element lacks some of its {count} nodes. {cure}")
+        yield row[: count + 1] if count else row
+        row = []

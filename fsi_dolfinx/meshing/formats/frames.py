@@ -1,0 +1,63 @@
+"""Local coordinate systems, as decks define them. Angles are in degrees."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from fsi_dolfinx.errors import InputError
+
+_IN_LINE = "Its points are in line or at one place, so they define no axes. Mend them."
+
+
+class Frame(NamedTuple):
+    """An origin, and three axes as rows."""
+
+    origin: np.ndarray
+    axes: np.ndarray
+
+    def to_global(self, points: np.ndarray) -> np.ndarray:
+        """From Cartesian coordinates in it."""
+        return self.origin + points @ self.axes
+
+
+GLOBAL = Frame(np.zeros(3), np.eye(3))
+
+
+def unit(vector: np.ndarray) -> np.ndarray:
+    """The direction of a vector that a deck gave."""
+    if not vector.any():
+        raise InputError(_IN_LINE)
+    return vector / np.linalg.norm(vector)
+
+
+def from_z(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Frame:
+    """With its origin at a, its z axis towards b, and c on the side of its x axis."""
+    z = unit(b - a)
+    y = unit(np.cross(z, c - a))
+    return Frame(a, np.array([np.cross(y, z), y, z]))
+
+
+def from_x(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Frame:
+    """With its origin at a, its x axis towards b, and c on the side of its y axis."""
+    return Frame(a, np.roll(from_z(a, b, c).axes, 1, axis=0))
+
+
+def turned(points: np.ndarray, centre: np.ndarray, axis: np.ndarray, angle: float) -> np.ndarray:
+    """By the right-hand rule."""
+    if not angle:
+        return points
+    matrix = Rotation.from_rotvec(angle * unit(axis), degrees=True).as_matrix()
+    return centre + (points - centre) @ matrix.T
+
+
+def cylindrical(points: np.ndarray) -> np.ndarray:
+    """Cartesian coordinates from (r, θ, z)."""
+    r, theta, z = points.T
+    return np.stack([r * np.cos(np.radians(theta)), r * np.sin(np.radians(theta)), z], axis=-1)
+
+
+def spherical(r: np.ndarray, azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
+    """Cartesian coordinates, with the elevation measured from the plane z = 0."""
+    up = np.radians(elevation)
+    return cylindrical(np.stack([r * np.cos(up), azimuth, r * np.sin(up)], axis=-1))

@@ -1,0 +1,37 @@
+"""Meshes that gmsh reads: its own, I-DEAS universal files, and MED."""
+
+from pathlib import Path
+
+from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.meshing.elements import CUT_OFF, Elements
+from fsi_dolfinx.meshing.mesher.geometry import finished_mesh
+from fsi_dolfinx.meshing.mesher.process import in_gmsh
+from fsi_dolfinx.runtime.text import read_bytes
+
+
+def read_msh(path: Path) -> Elements:
+    """Versions 2.2 and 4.1, text or binary."""
+    content = read_bytes(path)
+    if not content.startswith((b"$MeshFormat", b"$Comments")):  # gmsh would run it as a script
+        raise InputError("It does not begin with $MeshFormat. Save it from gmsh as MSH 2.2 or 4.1.")
+    for end in (b"$EndNodes", b"$EndElements"):
+        if end not in content and (b"$EndParametricNodes" not in content or end != b"$EndNodes"):
+            raise InputError(f"{end.decode()} is missing. {CUT_OFF}")
+    return in_gmsh(finished_mesh, path)
+
+
+def read_unv(path: Path) -> Elements:
+    """Each data set stands between two lines of -1."""
+    words = read_bytes(path).split()
+    if words[:1] != [b"-1"]:
+        raise InputError("It does not begin with -1, so it is no universal file. Export it again.")
+    if words[-1] != b"-1":
+        raise InputError(f"Its last data set has no end. {CUT_OFF}")
+    return in_gmsh(finished_mesh, path)
+
+
+def read_med(path: Path) -> Elements:
+    """As Salome and Code_Aster write it."""
+    if not read_bytes(path).startswith(b"\x89HDF"):
+        raise InputError("It is not HDF5, so it is not MED. Export it again.")
+    return in_gmsh(finished_mesh, path)

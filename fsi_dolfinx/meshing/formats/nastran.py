@@ -1,0 +1,214 @@
+"""Nastran's bulk data. gmsh and meshio each misread some of it, and pyNastran needs NumPy 1."""
+
+import logging
+import re
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.meshing.elements import (
+    ABSENT,
+    CORNERS,
+    CUT_OFF,
+    SURFACES,
+    Block,
+    Elements,
+    Key,
+    by_value,
+)
+from fsi_dolfinx.meshing.formats import frames
+from fsi_dolfinx.meshing.formats.decks import note_left_out, numbered_nodes
+from fsi_dolfinx.meshing.formats.frames import Frame
+from fsi_dolfinx.meshing.formats.nastran_cards import Bulk, Card
+
+_ELEMENTS = {  # each card's kind, and its most nodes
+    **dict.fromkeys(("CTETRA", "CTETRA4", "CTETRA10"), ("tetrahedron", 10)),
+    **dict.fromkeys(("CPYRAM", "CPYRA", "CPYRAMID"), ("pyramid", 13)),
+    **dict.fromkeys(("CPENTA", "CPENTA6", "CPENTA15"), ("prism", 15)),
+    **dict.fromkeys(("CHEXA", "CHEXA8", "CHEXA20"), ("hexahedron", 20)),
+    **dict.fromkeys(("CTRIA3", "CTRIAR"), ("triangle", 3)),
+    **dict.fromkeys(("CQUAD4", "CQUADR", "CSHEAR"), ("quadrilateral", 4)),
+    "CTRIA6": ("triangle", 6),
+    "CQUAD8": ("quadrilateral", 8),
+    "CQUAD": ("quadrilateral", 9),
+}
+_WITH_THICKNESS = ("PSHELL", "PCOMP", "PCOMPG", "PSHEAR")
+_NOT_SOLID = re.compile(  # elements and constraints that are no part of a solid
+    r"C(BAR|BEAM|BEND|ROD|ONROD|TUBE|BUSH|ELAS|DAMP|MASS|ONM|GAP|VISC|WELD|FAST|SEAM|HBDY|HAC|AABSF)"
+    r"|RB[EA]|RROD|RSPLINE|RSSCON|RTRPLT|MPC$"
+)
+_SHAPING = re.compile(
+    r"GRI|EGRID|SPLINE_|=|C(I?HEX|TET|PEN|PYR|WEDGE|QUAD|TRI|GEN|ORD|SUP|PLST)|SE(BULK|LOC)"
+)
+_NOT_ELEMENTS = (
+    "CEND",
+    "CAERO",
+    "CSET",
+    "CSSCHD",
+    "CMASS",
+    "CONV",
+    "CREEP",
+    "CLOAD",
+    "CYJOIN",
+    "CONTACT",
+    "CSCHED",
+    "CONCTL",
+)
+
+logger = logging.getLogger(__name__)
+
+
+def read_nastran(path: Path) -> Elements:
+    """Regions are property numbers, and the names that HyperMesh, ANSA or Femap gave them."""
+    bulk = Bulk(path)
+    deck = _Deck()
+    for card in bulk.cards():
+        try:
+            deck.read(card)
+        except InputError as error:
+            if not bulk.exhausted or bulk.ended or card.name not in ("GRID", *_ELEMENTS):
+                raise
+            raise InputError(f"{error} It is the last card, with no ENDDATA. {CUT_OFF}") from None
+    if not deck.labels:
+        raise InputError("It has no GRID card, so it is not Nastran's bulk data. Check its ending.")
+    if not bulk.ended:
+        if not deck.rows:
+            raise InputError(f"It ends before any element, with no ENDDATA. {CUT_OFF}")
+        logger.warning("It has no ENDDATA. Check that it should end with: %s.", bulk.last)
+    return deck.elements(bulk.names)
+
+
+class _Deck:
+    def __init__(self) -> None:
+        self.labels: list[int] = []
+        self.rows: dict[str, list[list[int]]] = {}  # by card: the property, then the nodes
+        self._systems: list[int] = []  # in which each node is given
+        self._points: list[list[float]] = []
+        self._default_system = 0
+        self._definitions: dict[int, tuple[Card, int]] = {}  # a card, and its first field
+        self._frames: dict[int, Frame | None] = {0: frames.GLOBAL}
+        self._shells: set[int] = set()
+        self._materials: dict[int, int] = {}  # of each solid property
+        self._fluid_properties: set[int] = set()
+        self._fluid_materials: set[int] = set()
+        self._other: Counter[str] = Counter()
+        self._unread: dict[str, None] = {}
+
+    def read(self, card: Card) -> None:
+        name = card.name
+        if name == "GRID":
+            label, system = card.wholes(0, 2, ABSENT)
+            self.labels.append(label)
+            self._systems.append(system)
+            self._points.append(card.reals(2, 3))
+        elif name in _ELEMENTS:
+            kind, most = _ELEMENTS[name]
+            given = (
+                most
+                if any(map(str.strip, card.fields[2 + CORNERS[kind] : 2 + most]))
+                else CORNERS[kind]
+            )
+            label, *row = card.wholes(0, 2 + given)
+            if not all(row[1 : 1 + CORNERS[kind]]):
+                raise InputError(f"{card.line}: this element lacks some of its corners.")
+            self.rows.setdefault(name, []).append([row[0] or label, *row[1:]])
+        elif name == "GRDSET":
+            self._default_system = card.wholes(1, 1)[0]
+        elif re.fullmatch(r"CORD[123][RCSG]", name):
+            for start in (0, 4) if name[4] == "1" else (0,):
+                if number := card.wholes(start, 1)[0]:
+                    self._definitions[number] = card, start
+        elif name == "PSOLID":
+            number, self._materials[card.wholes(0, 1)[0]] = card.wholes(0, 2)
+            if any("FLUID" in field for field in card.fields):
+                self._fluid_properties.add(number)
+        elif name == "MAT10":
+            self._fluid_materials.update(card.wholes(0, 1))
+        elif name in _WITH_THICKNESS:
+            self._shells.update(card.wholes(0, 1))
+        elif _NOT_SOLID.match(name):
+            self._other[name] += 1
+        elif _SHAPING.match(name) or (name[0] == "C" and not name.startswith(_NOT_ELEMENTS)):
+            raise InputError(
+                f"{card.line}: this card is not understood, and could shape the body. Mend it, or "
+                "write it out as GRID cards and solid elements."
+            )
+        else:
+            self._unread[name] = None
+
+    def elements(self, names: dict[int, str]) -> Elements:
+        labels = np.array(self.labels)
+        systems = np.array(self._systems)
+        systems[systems == ABSENT] = self._default_system
+        points = np.array(self._points)
+        for system, members in by_value(systems).items():
+            points[members] = self._to_basic(system, points[members])
+        numbering = numbered_nodes(labels, points)
+        fluids = self._fluid_properties | {
+            number
+            for number, material in self._materials.items()
+            if material in self._fluid_materials
+        }
+        blocks = []
+        fluid: Counter[str] = Counter()
+        for name, rows in self.rows.items():
+            kind = _ELEMENTS[name][0]
+            width = max(map(len, rows))
+            table = np.array([row + [0] * (width - len(row)) for row in rows])
+            for number, members in by_value(table[:, 0]).items():
+                if number in fluids and kind not in SURFACES:
+                    fluid[name] += len(members)
+                    continue
+                nodes = table[members, 1:]
+                groups: list[Key] = [names[number], number] if number in names else [number]
+                shell = kind in SURFACES and number in self._shells
+                blocks.append(
+                    Block(kind, numbering.places(np.where(nodes, nodes, ABSENT)), groups, shell)
+                )
+        note_left_out(fluid, "they are fluid, which is never meshed here")
+        note_left_out(self._other, "only volume cells are solid, bonded where they share nodes")
+        if self._unread:
+            logger.info("Only the mesh is read, and not %s.", ", ".join(self._unread))
+        return Elements(points, blocks)
+
+    def _to_basic(self, system: int, points: np.ndarray) -> np.ndarray:
+        frame = self._frame(system)
+        kind = self._definitions[system][0].name[-1] if system else "R"
+        if kind == "C":
+            points = frames.cylindrical(points)
+        elif kind == "S":
+            r, polar, azimuth = points.T
+            points = frames.spherical(r, azimuth, 90 - polar)
+        return frame.to_global(points)
+
+    def _frame(self, system: int) -> Frame:
+        """One system may be defined in another, or by nodes that are."""
+        if system not in self._frames:
+            if system not in self._definitions:
+                raise InputError(f"It uses the coordinate system {system}, and does not define it.")
+            self._frames[system] = None
+            card, start = self._definitions[system]
+            if card.name[4] == "2":
+                ends = self._to_basic(card.wholes(1, 1)[0], np.reshape(card.reals(2, 9), (3, 3)))
+            elif card.name[4] == "1":
+                ends = np.array([self._node(label, card) for label in card.wholes(start + 1, 3)])
+            else:
+                raise InputError(f"{card.line}: this kind of system is not read. Use a CORD2 card.")
+            try:
+                self._frames[system] = frames.from_z(*ends)
+            except InputError as error:
+                raise InputError(f"{card.line}: {error}") from None
+        if (frame := self._frames[system]) is None:
+            raise InputError(
+                f"The coordinate system {system} is defined by way of itself. Mend it."
+            )
+        return frame
+
+    def _node(self, label: int, card: Card) -> np.ndarray:
+        if label not in self.labels:
+            raise InputError(f"{card.line}: there is no GRID {label}. Add it.")
+        k = self.labels.index(label)
+        system = self._default_system if self._systems[k] == ABSENT else self._systems[k]
+        return self._to_basic(system, np.array([self._points[k]]))[0]

@@ -1,0 +1,81 @@
+"""Meshing again in other ways when gmsh fails, as it does on thin walls and at sharp tips."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.meshing.elements import Elements
+from fsi_dolfinx.meshing.mesher.process import MeshingError, in_gmsh
+from fsi_dolfinx.meshing.sizing import Sizing
+
+_SLENDER = 25.0  # degrees: gmsh may never end on a sharper tip, so none is tried uncut
+_ANY_TIP = 80.0
+
+logger = logging.getLogger(__name__)
+
+
+class Attempt(NamedTuple):
+    """A change to the way that was asked for."""
+
+    per_turn: float = 0.0  # the least elements in a full turn of a curved surface
+    shrink: float = 1.0  # of the size
+    tips: float = _SLENDER  # the half-angle, in degrees, below which a tip is cut into sectors
+
+    def __str__(self) -> str:
+        changes = (
+            f"{self.per_turn:g} elements a turn of curved faces" * bool(self.per_turn),
+            f"{self.shrink:g} of the size" * (self.shrink != 1),
+            "any sharp tips cut into sectors" * (self.tips != _SLENDER),
+        )
+        return " and ".join(filter(None, changes))
+
+
+# The facets of two walls r apart from their axis and t from each other cross unless there are
+# about 2.2 √(r/t) of them in a turn. So these reach walls of r/2000.
+FOR_CAD = (
+    Attempt(),
+    *(Attempt(per_turn, tips=_ANY_TIP) for per_turn in (18, 27, 40, 60, 100)),
+    Attempt(27, 0.5, _ANY_TIP),
+)
+FOR_TRIANGLES = tuple(Attempt(shrink=shrink) for shrink in (1.0, 0.7, 0.5, 0.35, 0.25))
+
+
+def meshed(
+    job: Callable[..., Elements],
+    sizing: Sizing,
+    *arguments: Any,
+    attempts: tuple[Attempt, ...] = FOR_CAD,
+) -> Elements:
+    """``job(gmsh, sizing, attempt, *arguments)``, for the first attempt that succeeds."""
+    first = None
+    for attempt in attempts:
+        try:
+            elements = in_gmsh(job, sizing, attempt, *arguments)
+        except MeshingError as error:
+            first = first or error
+            continue
+        except InputError:
+            if first is None:
+                raise
+            break  # a finer mesh would not fit
+        if first is not None:
+            logger.info("gmsh failed at this size, and succeeded with %s.", attempt)
+        return elements
+    raise MeshingError(
+        f"gmsh could not mesh it, at this size or more finely ({first}). If it has thin walls or "
+        "small features, take a smaller size; if faces cross, mend them."
+    )
+
+
+def note_cap(sizing: Sizing, points: np.ndarray) -> None:
+    """Say so if gmsh has meshed more finely than asked, which would spoil a convergence study."""
+    cap = float(np.linalg.norm(np.ptp(points, axis=0))) / 10
+    if sizing.size is not None and sizing.size > cap and not sizing.curved:
+        logger.info(
+            "gmsh keeps elements under a tenth of the body's diagonal, %.3g m, so all larger "
+            "sizes give much the same mesh.",
+            cap,
+        )

@@ -1,0 +1,144 @@
+"""gmsh's model: meshing it within limits, and taking its elements out."""
+
+from typing import Any
+
+import numpy as np
+
+from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.meshing.elements import (
+    SURFACES,
+    VOLUMES,
+    Block,
+    Elements,
+    Numbering,
+    distinct_rows,
+)
+from fsi_dolfinx.meshing.mesher import tips
+from fsi_dolfinx.meshing.mesher.attempts import Attempt
+from fsi_dolfinx.meshing.mesher.process import MeshingError
+from fsi_dolfinx.meshing.mesher.tips import Groups
+from fsi_dolfinx.meshing.quality import flat_cells
+from fsi_dolfinx.meshing.sizing import Sizing
+
+MOST_TRIANGLES = 500_000  # a ball with more has over 50 million tetrahedra, and takes hours
+_PAIR_BYTES = 90  # the least that the operators hold for a pair of nodes, at any step
+_FINEST = 1 / 8  # of the size: the least that curvature may ask for, since a tip asks for none
+_AS_VTK = [0, 1, 2, 3, 4, 5, 6, 7, 9, 8]  # the nodes of gmsh's quadratic tetrahedron
+
+
+def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = None) -> Elements:
+    """Mesh the model at the size given, or at its own, unless the result could not be solved.
+
+    A model that has faces alone gets triangles alone.
+    """
+    option = gmsh.option
+    if not gmsh.model.getEntities(2):
+        raise InputError("It has no volume. Close its surfaces into a solid.")
+    diagonal = float(
+        np.linalg.norm(np.ptp(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)), axis=0))
+    )
+    size = sizing.size or option.getNumber("Mesh.MeshSizeMax")
+    if attempt.shrink != 1:
+        size = attempt.shrink * min(size, diagonal / 10)
+    least = min(size, option.getNumber("Mesh.MeshSizeMin"))
+    groups = tips.cut_into_sectors(gmsh, _groups(gmsh), attempt.tips, diagonal)
+    if area is None:
+        coarse = max(diagonal / 20, least)
+        gmsh.model.mesh.clear()
+        _mesh(gmsh, 2, coarse, coarse)
+        area = _area(elements(gmsh))
+        gmsh.model.mesh.clear()
+    actual = size * option.getNumber("Mesh.MeshSizeFactor")
+    check_count(area / (np.sqrt(3) / 4) / actual / actual, sizing.memory)
+
+    if per_turn := max(sizing.per_turn, attempt.per_turn):
+        option.setNumber("Mesh.MeshSizeFromCurvature", per_turn)
+        least = max(least, _FINEST * min(size, diagonal / 10) * min(1, 18 / per_turn))
+    if per_turn or sizing.inner_size:
+        _mesh(gmsh, 2, least, size)
+        check_count(sum(len(block.nodes) for block in elements(gmsh).blocks), sizing.memory)
+    if sizing.inner_size:
+        option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
+    _mesh(gmsh, 3 if gmsh.model.getEntities(3) else 2, least, sizing.inner_size or size)
+    if sizing.curved:
+        gmsh.model.mesh.setOrder(2)
+    return checked(gmsh, groups)
+
+
+def _mesh(gmsh: Any, dimension: int, least: float, largest: float) -> None:
+    gmsh.option.setNumber("Mesh.MeshSizeMin", least)
+    gmsh.option.setNumber("Mesh.MeshSizeMax", largest)
+    try:
+        gmsh.model.mesh.generate(dimension)
+    except Exception as error:  # gmsh raises the bare class
+        raise MeshingError(str(error)) from None
+
+
+def checked(gmsh: Any, groups: Groups | None = None) -> Elements:
+    """The model's elements, if each volume has some and all are sound."""
+    for _, tag in gmsh.model.getEntities(3):
+        if not len(gmsh.model.mesh.getElementTypes(3, tag)):
+            raise MeshingError(f"the volume {tag} got no cells")
+    found = elements(gmsh, groups)
+    if any(flat_cells(found.points[block.corners]).any() for block in found.of("tetrahedron")):
+        raise MeshingError("a cell has no volume")
+    for block in found.of("triangle"):
+        if len(distinct_rows(np.sort(block.corners, axis=1))[0]) < len(block.nodes):
+            raise MeshingError("a face folds on itself")
+    return found
+
+
+def _area(found: Elements) -> float:
+    total = 0.0
+    for block in found.of(*SURFACES):
+        x = found.points[block.corners]
+        total += np.linalg.norm(np.cross(x[:, 2] - x[:, 0], x[:, -1] - x[:, 1]), axis=1).sum() / 2
+    return float(total)
+
+
+def check_count(triangles: float, memory: float) -> None:
+    """Raise `InputError` if so many triangles on the walls could not be solved."""
+    nodes = min(triangles, 1e100) / 4  # if half of the triangles are dry
+    needed = nodes**2 / 2 * _PAIR_BYTES
+    if triangles > MOST_TRIANGLES or needed > memory:
+        raise InputError(
+            f"This size gives about {triangles:.3g} surface triangles, which need at least "
+            f"{needed / 1e9:.3g} GB of memory. There are {memory / 1e9:.3g} GB, and the limit is "
+            f"{MOST_TRIANGLES:,} triangles. Take a larger size, in metres, and check `scale`."
+        )
+
+
+def _groups(gmsh: Any) -> Groups:
+    """With no physical groups, the entities are the groups. Their names are as gmsh has them."""
+    model = gmsh.model
+    found = {}
+    for dimension in (2, 3):
+        grouped = bool(model.getPhysicalGroups(dimension))
+        for entity in model.getEntities(dimension):
+            numbers = [int(tag) for tag in model.getPhysicalGroupsForEntity(*entity)]
+            names = [model.getPhysicalName(dimension, number).strip() for number in numbers]
+            if not grouped:
+                numbers = [entity[1]]
+                names = [model.getEntityName(*entity)]
+            found[entity] = [*filter(None, names), *numbers]
+    return found
+
+
+def elements(gmsh: Any, groups: Groups | None = None) -> Elements:
+    """The model's nodes and elements."""
+    mesh = gmsh.model.mesh
+    groups = groups or _groups(gmsh)
+    labels, coordinates, _ = mesh.getNodes()
+    numbering = Numbering(labels, "node")
+    blocks = []
+    for entity in gmsh.model.getEntities(2) + gmsh.model.getEntities(3):
+        for code, _, nodes in zip(*mesh.getElements(*entity), strict=True):
+            name, _, order, count, *_ = mesh.getElementProperties(code)
+            kind = name.split()[0].lower()
+            if kind not in VOLUMES | SURFACES:
+                raise InputError(f"It has cells of the kind {name}. Remesh without them.")
+            rows = numbering.places(nodes.astype(np.int64)).reshape(-1, count)
+            if kind == "tetrahedron" and order == 2:
+                rows = rows[:, _AS_VTK]
+            blocks.append(Block(kind, rows, groups.get(entity, ())))
+    return Elements(coordinates.reshape(-1, 3), blocks)

@@ -1,0 +1,67 @@
+"""Cutting a solid into sectors about each sharp tip.
+
+A cone is one face that meets itself along a seam. At the tip gmsh folds it flat, or never ends.
+Four quarters of it have no such point.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fsi_dolfinx.meshing.elements import Key
+
+Groups = dict[tuple[int, int], list[Key]]  # of each face and volume
+
+_POINT = 1e-7  # of the diagonal: a curve this short is a pole of its face
+_NEAR = 0.01  # of a face's parameter: how far from the pole its opening is measured
+
+
+def cut_into_sectors(gmsh: Any, groups: Groups, half_angle: float, diagonal: float) -> Groups:
+    """Cut at the tips that are sharper than `half_angle`, and return the pieces' groups."""
+    occ = gmsh.model.occ
+    planes = {}
+    for apex, axis in _tips(gmsh, math.cos(math.radians(half_angle)), diagonal):
+        for normal in np.linalg.svd(axis.round(6)[None])[2][1:]:
+            normal = normal * np.sign(normal[np.abs(normal).argmax()])
+            planes[(*normal.round(4), round(apex @ normal / diagonal, 4))] = apex, normal
+    if not planes or not gmsh.model.getEntities(3):
+        return groups
+    entities = list(groups)
+    size = 2 * diagonal
+    tools = [(2, occ.addDisk(*x, size, size, zAxis=list(n))) for x, n in planes.values()]
+    pieces = occ.fragment(entities, tools)[1]
+    occ.synchronize()
+    offcuts = {face for parts in pieces[len(entities) :] for face in parts}
+    occ.remove([face for face in offcuts if not len(gmsh.model.getAdjacencies(*face)[0])], True)
+    occ.synchronize()
+    return {
+        part: groups[whole]
+        for whole, parts in zip(entities, pieces, strict=False)
+        for part in parts
+    }
+
+
+def _tips(
+    gmsh: Any, least_cosine: float, diagonal: float
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The apex and the axis of each."""
+    model = gmsh.model
+    for _, face in model.occ.getEntities(2):
+        low, high = model.getParametrizationBounds(2, face)
+        if not math.isclose(high[0] - low[0], 2 * math.pi, rel_tol=1e-6):
+            continue
+        turn = np.linspace(low[0], high[0], 12, endpoint=False)
+        for pole, other in (low[1], high[1]), (high[1], low[1]):
+            apex, ring = (
+                model.getValue(2, face, np.insert(turn[:, None], 1, v, axis=1).ravel()).reshape(
+                    -1, 3
+                )
+                for v in (pole, pole + _NEAR * (other - pole))
+            )
+            if np.ptp(apex, axis=0).max() < _POINT * diagonal:
+                rays = ring - apex
+                axis = (rays / np.linalg.norm(rays, axis=1, keepdims=True)).mean(axis=0)
+                if (cosine := np.linalg.norm(axis)) > least_cosine:
+                    yield apex[0], axis / cosine

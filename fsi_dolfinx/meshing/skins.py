@@ -1,0 +1,223 @@
+"""A solid from its closed surface alone. Walls inside others are cavities."""
+
+import logging
+import math
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.spatial import KDTree
+
+from fsi_dolfinx.errors import InputError, place
+from fsi_dolfinx.meshing import cutting
+from fsi_dolfinx.meshing.elements import (
+    SURFACES,
+    VOLUMES,
+    Block,
+    Elements,
+    Key,
+    by_value,
+    concatenated,
+    distinct_rows,
+)
+from fsi_dolfinx.meshing.mesher import filling
+from fsi_dolfinx.meshing.mesher.attempts import FOR_TRIANGLES, meshed
+from fsi_dolfinx.meshing.mesher.filling import Skin
+from fsi_dolfinx.meshing.mesher.process import MeshingError, in_gmsh
+from fsi_dolfinx.meshing.sizing import Sizing
+from fsi_dolfinx.tdbem.surface import Surface, encloses, measure
+from fsi_dolfinx.tdbem.topology import components
+
+_ROUNDING = 2e-5  # of the largest coordinate: what six printed digits can leave between two nodes
+_NEEDLE = 1e-7  # twice the area over the longest edge squared, below which a triangle is a line
+_STEPPED = 0.15  # of the edges are sharp in a scan, and almost none in a fine surface from CAD
+_FEW = 300  # triangles, of which a polyhedron may well have that many sharp edges
+_SMOOTHINGS = 10
+_TAUBIN = 0.5, -0.53  # a step towards the neighbours and a step back, which keeps the volume
+
+logger = logging.getLogger(__name__)
+
+
+def filled(elements: Elements, sizing: Sizing) -> Elements:
+    """Remesh the surface cells at the size given, if there is one, and mesh what they enclose."""
+    blocks = elements.of(*SURFACES)
+    if not blocks:
+        raise InputError(
+            "It has no volume cells, and no surface cells. Export the mesh of the solid, or its "
+            "closed surface. If it has physical groups, put the volume in one."
+        )
+    if any(block.shell for block in blocks):
+        logger.warning(
+            "It has shell cells alone. They are taken as the surface of a solid that fills them, "
+            "not as a thin wall: their thickness is not used."
+        )
+    surface, patches, groups = _welded(elements.points, blocks)
+    centre = surface.points.mean(axis=0)
+    unit = float(np.ptp(surface.points, axis=0).max())
+    scaled = sizing.in_units(unit)
+    skin = _skin(surface, patches, centre, unit, scaled.size)
+    found = None
+    if sizing.size is not None:
+        try:
+            found = meshed(filling.remeshed, scaled, skin, attempts=FOR_TRIANGLES)
+        except MeshingError:
+            logger.warning("gmsh could not remesh the surface, so its own triangles are kept.")
+    kept = found is None
+    points, new = found or in_gmsh(filling.as_it_is, scaled, skin)
+    points = points * unit + centre
+    if any(groups):
+        new = _regrouped(Elements(points, new), surface, patches, groups)
+    if not (kept and sizing.curved):
+        return Elements(points, new)
+    return _with_middles(Elements(points, new), elements)
+
+
+def _welded(points: np.ndarray, blocks: list[Block]) -> tuple[Surface, np.ndarray, list[list[Key]]]:
+    """The surface, each of its triangles' patch, and each patch's groups."""
+    points, numbers = np.unique(np.asarray(points, dtype=float), axis=0, return_inverse=True)
+    parts = [numbers.ravel()[block.corners] for block in blocks]
+    parts = [part if part.shape[1] == 3 else _cut(points, part) for part in parts]
+    listed = np.vstack(parts)
+    listed = _seams_closed(points, listed)
+    whole = (listed != np.roll(listed, 1, axis=1)).all(axis=1)  # CAD leaves lines at poles
+    owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])[whole]
+    listed = listed[whole]
+    _, first, same = np.unique(
+        distinct_rows(np.sort(listed, axis=1))[1], return_index=True, return_inverse=True
+    )
+    patches = np.zeros(len(first), dtype=np.int64)
+    groups: list[list[Key]] = [[]]
+    for owner, members in by_value(owners).items():
+        for patch, places in (
+            by_value(patches[same[members]]).items() if blocks[owner].groups else ()
+        ):
+            patches[same[members[places]]] = len(groups)
+            groups.append([*groups[patch], *blocks[owner].groups])
+    order = np.argsort(first)
+    used, triangles = np.unique(_without_needles(points, listed[first[order]]), return_inverse=True)
+    return Surface(points[used], triangles.reshape(-1, 3)), patches[order], groups
+
+
+def _cut(points: np.ndarray, quadrilaterals: np.ndarray) -> np.ndarray:
+    """Into triangles, along a diagonal that lies inside."""
+    pair = points[cutting.halves(quadrilaterals)]
+    one, other = (measure(pair[:, k])[0] for k in range(2))
+    return cutting.halves(quadrilaterals, (one * other).sum(axis=1) <= 0).reshape(-1, 3)
+
+
+def _edges(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct edges, and the one that is opposite each corner."""
+    ends = np.sort(np.stack([np.roll(triangles, k, axis=1) for k in (1, 2)], axis=2), axis=2)
+    edges, inverse = distinct_rows(ends.reshape(-1, 2))
+    return edges, inverse.reshape(-1, 3)
+
+
+def _seams_closed(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+    """Merge the nodes of open edges that differ only by rounding."""
+    edges, own = _edges(triangles)
+    rims = edges[(np.bincount(own.ravel()) == 1) & (edges[:, 0] != edges[:, 1])]
+    if not len(rims):
+        return triangles
+    lengths = np.linalg.norm(points[rims[:, 0]] - points[rims[:, 1]], axis=1)
+    reach = min(_ROUNDING * np.abs(points[rims]).max(), 0.05 * float(np.percentile(lengths, 75)))
+    loose = np.unique(rims)
+    pairs = loose[KDTree(points[loose]).query_pairs(reach, output_type="ndarray")]
+    if len(pairs):
+        logger.info("Closed seams that differ by rounding, one at %s.", place(points[pairs[0, 0]]))
+    labels = components(len(points), pairs[:, 0], pairs[:, 1])
+    return np.unique(labels, return_index=True)[1][labels][triangles]
+
+
+def _without_needles(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+    """Turn the long edge of each triangle whose corners are in line, with which CAD closes gaps."""
+    triangles = triangles.copy()
+    for _ in range(_SMOOTHINGS):
+        doubled, sizes = measure(points[triangles])
+        needles = np.flatnonzero(np.linalg.norm(doubled, axis=1) <= _NEEDLE * sizes**2)
+        if not len(needles):
+            break
+        edges, own = _edges(triangles)
+        lengths = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1)
+        sums = np.bincount(own.ravel(), np.arange(own.size)).astype(int)
+        paired = np.bincount(own.ravel()) == 2
+        changed: set[int] = set()
+        for needle in needles.tolist():
+            corner = lengths[own[needle]].argmax()
+            edge = own[needle, corner]
+            other, opposite = divmod(sums[edge] - 3 * needle - corner, 3)
+            if paired[edge] and changed.isdisjoint((needle, other)):
+                across = triangles[needle, corner], triangles[other, opposite]
+                triangles[[needle, other]] = [[end, *across] for end in edges[edge]]
+                changed |= {needle, other}
+    return triangles
+
+
+def _skin(
+    surface: Surface, patches: np.ndarray, centre: np.ndarray, unit: float, size: float | None
+) -> Skin:
+    points = (surface.points - centre) / unit
+    triangles = surface.triangles
+    samples = surface.points[np.unique(surface.walls, return_index=True)[1]]
+    volumes = []
+    for wall in np.flatnonzero(surface.depths % 2 == 0).tolist():
+        corners = surface.points[triangles[surface.walls[triangles[:, 0]] == wall]]
+        cavities = encloses(corners, samples) & (surface.depths == surface.depths[wall] + 1)
+        volumes.append([wall, *np.flatnonzero(cavities).tolist()])
+    volume = float(np.linalg.det(points[triangles]).sum() / 6)
+    scanned = size is not None and _is_scan(surface, size * unit)
+    if scanned:
+        logger.info("Its surface is stepped like a scan's, so it is smoothed, and no edge is kept.")
+        points = _smoothed(points, triangles)
+        points += _to_volume(points, triangles, volume)
+    area = float(surface.areas.sum() / unit**2)
+    return Skin(points, triangles, patches, surface.walls, volumes, area, volume, scanned)
+
+
+def _is_scan(surface: Surface, size: float) -> bool:
+    """Whether it has small, even triangles with sharp edges all over."""
+    own = _edges(surface.triangles)[1]
+    one, other = np.argsort(own.ravel(), kind="stable").reshape(-1, 2).T // 3
+    bends = (surface.normals[one] * surface.normals[other]).sum(axis=1)
+    stepped = (bends < math.cos(0.85 * filling.CREASE)).mean() > _STEPPED
+    small = surface.sizes.max() < min(size, np.ptp(surface.points, axis=0).max() / 6)
+    return bool(stepped and small and len(surface.triangles) > _FEW)
+
+
+def _smoothed(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+    links = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
+    neighbours = coo_array((np.ones(triangles.size), links)).tocsr()
+    counts = neighbours.sum(axis=1)[:, None]
+    for factor in _TAUBIN * _SMOOTHINGS:
+        points = points + factor * (neighbours @ points / counts - points)
+    return points
+
+
+def _to_volume(points: np.ndarray, triangles: np.ndarray, volume: float) -> np.ndarray:
+    """The move along the normals that gives the surface this volume again."""
+    doubled = measure(points[triangles])[0]
+    gradients = np.zeros_like(points)
+    np.add.at(gradients, triangles, doubled[:, None] / 6)
+    areas = np.linalg.norm(gradients, axis=1, keepdims=True)
+    lost = volume - np.linalg.det(points[triangles]).sum() / 6
+    return gradients / areas * lost / areas.sum()
+
+
+def _regrouped(
+    new: Elements, surface: Surface, patches: np.ndarray, groups: list[list[Key]]
+) -> list[Block]:
+    """Give each new triangle the groups of the old one under it."""
+    blocks = new.of(*VOLUMES)
+    for block in new.of("triangle"):
+        under = patches[surface.nearest(new.points[block.corners].mean(axis=1))[0]]
+        blocks += [Block("triangle", block.nodes[k], groups[p]) for p, k in by_value(under).items()]
+    return blocks
+
+
+def _with_middles(new: Elements, old: Elements) -> Elements:
+    """Bring back the second-order triangles of a surface that was kept."""
+    both = concatenated(
+        [new, Elements(old.points, [b._replace(groups=()) for b in old.of("triangle")])]
+    )
+    nearest = KDTree(new.points).query(both.points)[1]
+    for block in both.blocks[len(new.blocks) :]:
+        block.corners[...] = nearest[block.corners]
+    return both

@@ -1,0 +1,60 @@
+"""Oscilloscopes' layouts, volts and WAV. Each record is 0, 2, −1 V, 1 ms apart from t = −1 ms."""
+
+import numpy as np
+import pytest
+from scipy.io import wavfile
+
+import fsi_dolfinx as fsi
+
+PAIRS = "-1e-3,0\n0,2\n1e-3,-1\n"
+LAYOUTS = {
+    "LeCroy": "LECROYWR610Zi,60696,Waveform\nSegments,1,SegmentSize,3\n"
+    "Segment,TrigTime,TimeSinceSegment1\n#1,01-Jan-2026 12:00:00,0\nTime,Ampl\n" + PAIRS,
+    "Tektronix, above": "Model,MSO4104\nHorizontal Units,S,S\nSample Interval,1e-3,1e-3\n"
+    "Record Length,3,3\nVertical Units,V,V\nLabel,,\nTIME,CH1\n" + PAIRS,
+    "Tektronix, beside": '"Record Length",3,"Points",-1e-3,0\n"Sample Interval",1e-3,s,0,2\n'
+    '"Trigger Point",1,"Samples",1e-3,-1\n',
+    "Keysight": "x-axis,1\nsecond,Volt\n" + PAIRS,
+    "Keysight, settings": "Revision:,0\nPoints:,3\nXInc:,1e-3\nXOrg:,-1e-3\nXUnits:,second\n"
+    "YUnits:,Volt\nTime:,12:00:00\nData:\n" + PAIRS,
+    "Keysight, values": "Points:,3\nXInc:,1e-3\nXOrg:,-1e-3\nYUnits:,Volt\nData:\n0\n2\n-1\n",
+    "Rigol, counted": "X,CH1,Start,Increment,\nSequence,Volt,-1e-3,1e-3\n0,0,\n1,2,\n2,-1,\n",
+    "Rigol, values": "CH1V,t0 =-1.0e-03, tInc = 1.0e-03,\n0,,\n2,,\n-1,,\n",
+    "Rigol, times": "Time(s),CH1V\n" + PAIRS,
+    "millivolts": "time (ms);u (mV)\n-1;0\n0;2000\n1;-1000\n",
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_layouts(layout, tmp_path):
+    (tmp_path / "s.csv").write_text(LAYOUTS[layout])
+    signal = fsi.read_signal(tmp_path / "s.csv", sensitivity=1e-3)
+    np.testing.assert_allclose(signal.times, [-1e-3, 0, 1e-3], atol=1e-15)
+    np.testing.assert_allclose(signal.values, [0, 2000, -1000])
+
+
+@pytest.mark.parametrize(
+    ("kind", "zero", "half"), [("u1", 128, 64), ("i4", 0, 2**30), ("f4", 0, 0.5)]
+)
+def test_wav_channels_and_a_sensitivity_in_decibels(kind, zero, half, tmp_path):
+    wavfile.write(
+        tmp_path / "s.wav", 1000, np.array([[zero, zero], [zero, zero + half]], dtype=kind)
+    )
+    signal = fsi.read_signal(tmp_path / "s.wav", column=2, sensitivity_db=-200)
+    np.testing.assert_allclose([signal.times, signal.values], [[0, 1e-3], [0, 5000]])
+    with pytest.raises(fsi.InputError, match="2 channels"):
+        fsi.read_signal(tmp_path / "s.wav")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("X,CH1\nSequence,Volt\n0,0\n1,2\n", {}, "counts the samples"),
+        ("t,p (kPa)\n" + PAIRS, {"sensitivity": 1}, "pressures already"),
+        (PAIRS, {"sensitivity": -205}, "use sensitivity_db"),
+    ],
+)
+def test_refusals(text, options, message, tmp_path):
+    (tmp_path / "s.csv").write_text(text)
+    with pytest.raises(fsi.InputError, match=message):
+        fsi.read_signal(tmp_path / "s.csv", **options)
