@@ -1,6 +1,7 @@
 """The public names, for type checkers and for `__init__.py`, which loads them on first use."""
 
 from fsi_dolfinx import analytic as analytic, tdbem as tdbem
+from fsi_dolfinx.accuracy.solving import Solution as Solution, solve as solve
 from fsi_dolfinx.bodies.forms import Forms as Forms
 from fsi_dolfinx.case.run import run_case as run_case
 from fsi_dolfinx.case.survey import check_case as check_case
@@ -42,10 +43,13 @@ from fsi_dolfinx.physics.sources import (
     SupportMotion as SupportMotion,
     Wave as Wave,
 )
-from fsi_dolfinx.post.echo import target_strength as target_strength
 from fsi_dolfinx.post.fluid_pressure import FluidPressure as FluidPressure
 from fsi_dolfinx.post.probes import Probe as Probe
-from fsi_dolfinx.post.recording import Recorder as Recorder, record as record
+from fsi_dolfinx.post.recording import (
+    Recorder as Recorder,
+    record as record,
+    target_strength as target_strength,
+)
 from fsi_dolfinx.problem import ScatteringProblem as ScatteringProblem
 
 __version__: str

@@ -13,6 +13,10 @@ class InputError(ValueError):
     """Something that the user gave cannot be used. The message names the cause and the cure."""
 
 
+class TooLargeError(InputError):
+    """The problem would not fit in memory."""
+
+
 class SolverError(RuntimeError):
     """A linear solve failed, or the march produced energy that no load supplied."""
 

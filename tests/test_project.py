@@ -12,7 +12,8 @@ import fsi_dolfinx as fsi
 
 PACKAGE = ROOT / "fsi_dolfinx"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = "errors runtime tdbem physics analytic meshing coupling bodies problem post io case cli"
+LAYERS = "errors runtime tdbem physics analytic meshing coupling bodies problem post accuracy"
+LAYERS += " io case cli"
 LAYERS += " __main__"
 
 

@@ -86,11 +86,13 @@ class Wetted:
 
     Attributes:
         wet: Which of the walls' triangles are.
+        split: The pieces along the edge of a facet.
         port: The port.
     """
 
     def __init__(self, mesh: dolfinx.mesh.Mesh, walls: Walls, flooded: bool, split: int) -> None:
         self.wet = (walls.depths == 0) | flooded
+        self.split = split
         self._walls = walls
         self._split = cut = _Split(split)
         self._facets = walls.facets.where(self.wet[walls.facets.triangles])

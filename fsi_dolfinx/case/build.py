@@ -13,7 +13,9 @@ import dolfinx
 import numpy as np
 import ufl
 
+from fsi_dolfinx.accuracy.refinement import SETTLED
 from fsi_dolfinx.case.schema import SIGNALS, Case, LoadTable, MeshTable, SupportTable, with_signals
+from fsi_dolfinx.coupling.schemes import SCHEMES
 from fsi_dolfinx.coupling.solver import ITERATIVE
 from fsi_dolfinx.errors import AccuracyWarning, InputError, unknown
 from fsi_dolfinx.io.signal_file import read_signal
@@ -25,9 +27,8 @@ from fsi_dolfinx.meshing.sizing import Sizing
 from fsi_dolfinx.meshing.tetrahedra import Tetrahedra
 from fsi_dolfinx.physics.signals import Signal, highest_frequency
 from fsi_dolfinx.physics.sources import Load, Source, SupportMotion
-from fsi_dolfinx.post.echo import Echo
+from fsi_dolfinx.post.observation import Listening, Observation
 from fsi_dolfinx.post.resolution import warn_if_coarse
-from fsi_dolfinx.post.sampling import Sampler
 from fsi_dolfinx.problem import ScatteringProblem, model_of
 from fsi_dolfinx.runtime.parallel import available_memory, on_root
 from fsi_dolfinx.runtime.text import folded
@@ -65,7 +66,9 @@ def make_tetrahedra(table: MeshTable, folder: Path, comm: MPI.Comm) -> Tetrahedr
     t = table.model_dump()
 
     def make() -> Tetrahedra:
-        sizing = Sizing(table.size, memory, table.inner_size, bool(table.curved))
+        sizing = Sizing(
+            table.size, memory, table.inner_size, bool(table.curved), table.per_turn or 0.0
+        )
         if path := mesh_path(table, folder):
             return read_tetrahedra(path, sizing, table.scale, table.regions)
         if table.shape == "sphere":
@@ -86,7 +89,9 @@ class Setup:
         signals: From `read_signals`.
         whole: The mesh.
         comm: The ranks.
-        dt: The step, in place of the case's own.
+
+    Attributes:
+        signals: With their delays.
     """
 
     def __init__(
@@ -95,7 +100,6 @@ class Setup:
         signals: list[Signal],
         whole: Tetrahedra,
         comm: MPI.Comm,
-        dt: float | None = None,
     ) -> None:
         self.case = case
         self.whole = whole
@@ -112,7 +116,7 @@ class Setup:
             solid=solids,
             regions=regions,
             fluid=fluid,
-            dt=dt or case.time.step or self._default_step(fluid.sound_speed),
+            dt=case.time.step or self._default_step(fluid.sound_speed),
             bcs=[bc for table in case.support for bc in _supports(table, data, space)],
             flood_cavities=case.fluid.flood_cavities,
             degree=solver.degree,
@@ -121,7 +125,6 @@ class Setup:
             petsc_options={**(ITERATIVE if solver.iterative else {}), **solver.petsc_options},
         )
         self.model = model_of(problem)
-        self.steps = self.model.steps(case.time.end)
         remaining = iter(signals)
         sources: list[Source] = [table.build(next(remaining)) for table in case.incident]
         sources += [
@@ -130,14 +133,18 @@ class Setup:
         moving = [table for table in case.support if table.signal]
         _check_apart(moving, whole)
         sources += [SupportMotion(_shape(table, data, space), next(remaining)) for table in moving]
-        self.sampler = Sampler(self.model, {table.name: table.build() for table in case.probe})
-        self.sources = self.sampler.timed(sources, case.time.end)
-        if band and (case.probe or not asked):
-            warn_if_coarse(self.model, band, "The signal")
-        self.echo = None
+        listening = None
         if asked:
-            self.echo = Echo(self.model, self.sources, asked.frequencies, asked.direction)
-            self.incident_spectrum = self.echo.incident(self.steps)
+            listening = Listening(asked.frequencies, asked.direction, bool(asked.continue_ringing))
+            if case.accuracy:
+                listening = listening._replace(settled=SETTLED * case.accuracy.tolerance)
+        probes = {table.name: table.build() for table in case.probe}
+        self.observation = Observation(self.model, sources, probes, case.time.end, listening)
+        self.signals: list[Signal] = [s.signal for s in self.observation.sources]  # type: ignore
+        if band and (case.probe or not asked) and not case.accuracy:
+            warn_if_coarse(self.model, band, "The signal")
+        if asked and not case.accuracy:
+            warn_if_coarse(self.model, max(asked.frequencies), "The target strength")
 
     def _default_step(self, sound_speed: float) -> float:
         """Half the time that sound takes over a boundary edge, or less if a signal needs it."""
@@ -147,6 +154,10 @@ class Setup:
         )
         top = self.top_frequency
         needed = 1 / (_STEPS_A_PERIOD * top) if top else math.inf
+        # Both follow the hats, and a step of two modes may be longer.
+        modes = SCHEMES[self.case.solver.scheme].modes
+        crossing *= modes / (self.case.solver.split or max(1, self.case.solver.degree - 1))
+        needed *= math.sqrt(modes)
         return float(f"{min(crossing / 2, max(needed, _SHORTEST * crossing)):.3g}")
 
 

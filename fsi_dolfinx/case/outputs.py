@@ -12,6 +12,7 @@ from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.coupling.stepper import Energies
 from fsi_dolfinx.io import checkpoint, fields, results, tables
 from fsi_dolfinx.io.files import replacing
+from fsi_dolfinx.post.observation import Answers
 from fsi_dolfinx.runtime.parallel import on_root
 
 
@@ -36,16 +37,16 @@ class Outputs:
             results.ENERGIES: ["time", *(field.name for field in dataclasses.fields(Energies))],
         }
 
-    def begin(self, march: March, saved: dict[str, Any]) -> None:
-        """Take up a checkpoint, or start from rest if `saved` holds no march."""
+    def begin(self, march: March, saved: dict[str, Any]) -> int:
+        """Take up a checkpoint, or start from rest if it holds no march. Returns its step."""
         setup = self._setup
         directory = self._directory
         step = -1
         if "march" in saved:
             march.restore(saved["march"])
-            setup.sampler.restore(saved["probes"])
-            if setup.echo:
-                setup.echo.restore(saved["echo"])
+            setup.observation.sampler.restore(saved["probes"])
+            if setup.observation.echo:
+                setup.observation.echo.restore(saved["echo"])
             self._peaks = saved["peaks"]
             step = int(saved["march"]["step"])
 
@@ -56,13 +57,14 @@ class Outputs:
             fields.write_index(directory, setup.problem.dt)
 
         on_root(self._comm, prepare)
+        return step
 
     def write(self, reading: Reading) -> None:
         """Record a reading. Those past the end only complete the far field of earlier rows."""
         setup = self._setup
         every = self._setup.case.output.fields_every
-        rows = setup.sampler.read(reading)
-        within = reading.step <= setup.steps
+        rows = setup.observation.sampler.read(reading)
+        within = reading.step <= setup.observation.steps
 
         def append() -> None:
             tables.append(self._directory / results.PROBES, rows)
@@ -73,8 +75,6 @@ class Outputs:
         on_root(self._comm, append)
         if within:
             self._peaks = np.maximum(self._peaks, np.abs(reading.total))
-            if setup.echo:
-                setup.echo.read(reading)
             if every and reading.step % every == 0:
                 self._fields.write(reading)
 
@@ -85,13 +85,22 @@ class Outputs:
 
         def save() -> None:
             bookmarks = {name: tables.bookmark(self._directory / name) for name in self._headers}
-            rest = {"tables": bookmarks, "probes": setup.sampler.snapshot(), "peaks": self._peaks}
-            echo = {"echo": setup.echo.snapshot()} if setup.echo else {}
+            rest = {
+                "tables": bookmarks,
+                "probes": setup.observation.sampler.snapshot(),
+                "peaks": self._peaks,
+            }
+            echo = {"echo": setup.observation.echo.snapshot()} if setup.observation.echo else {}
             checkpoint.save(self._directory / results.CHECKPOINT, content | rest | echo)
 
         on_root(self._comm, save)
 
-    def write_overviews(self) -> None:
+    def abandon(self, summary: dict[str, Any]) -> None:
+        """Write what can be said of a run that has not finished. Rank 0 alone."""
+        results.write_summary(self._directory, summary)
+        self._write_overviews()
+
+    def _write_overviews(self) -> None:
         """Write the list of frames, and the peak surface pressure so far. Rank 0 alone."""
         fields.write_index(self._directory, self._setup.problem.dt)
         port = self._setup.model.port
@@ -99,15 +108,18 @@ class Outputs:
         data = {"peak_pressure": self._peaks}
         fields.write_vtu(path, port.positions, port.surface.triangles, point_data=data)
 
-    def finish(self) -> None:
-        """Write what needs the whole run."""
+    def finish(self) -> Answers:
+        """Write what needs the whole run, and return its answers."""
+        observation = self._setup.observation
+        table = on_root(self._comm, lambda: tables.numbers(self._directory / results.PROBES))
+        answers = observation.answers(table)
 
         def save() -> None:
-            self.write_overviews()
-            if echo := self._setup.echo:
-                strength = echo.strength(self._setup.incident_spectrum)
+            self._write_overviews()
+            if echo := observation.echo:
                 with replacing(self._directory / results.TARGET_STRENGTH) as scratch:
                     tables.create(scratch, ["frequency", "target_strength"])
-                    tables.append(scratch, np.column_stack([echo.frequencies, strength]))
+                    tables.append(scratch, np.column_stack([echo.frequencies, answers.strength]))
 
         on_root(self._comm, save)
+        return answers

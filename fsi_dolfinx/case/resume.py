@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fsi_dolfinx.case.build import Setup, mesh_path
+from fsi_dolfinx.case.planning import Study
 from fsi_dolfinx.case.schema import Case, with_signals
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.meshing.tetrahedra import Tetrahedra
@@ -17,16 +18,17 @@ from fsi_dolfinx.runtime.text import read_bytes
 
 _MAY_CHANGE: Any = {
     "time": {"end"},
+    "accuracy": {"tolerance"},
     "output": True,
     "solver": {"iterative", "petsc_options"},
-    "target_strength": {"frequencies"},
+    "target_strength": {"frequencies", "continue_ringing"},
 }
 
 
 def identity(case: Case, signals: list[Signal], folder: Path) -> dict[str, Any]:
     """The settings that decide the solution, with a digest in place of each file's name."""
     tables = case.model_dump(exclude_defaults=True, exclude=_MAY_CHANGE)
-    tables.setdefault("solver", {})
+    tables = {"solver": {}, "time": {}} | tables
     if path := mesh_path(case.mesh, folder):
         tables["mesh"]["file"] = hashlib.sha256(read_bytes(path)).hexdigest()
     for table, signal in zip(with_signals(tables), signals, strict=True):
@@ -36,14 +38,21 @@ def identity(case: Case, signals: list[Signal], folder: Path) -> dict[str, Any]:
     return tables
 
 
-def describe(setup: Setup, identity: dict[str, Any]) -> dict[str, Any]:
+def _question(case: Case) -> str:
+    """What a coarser run must have answered, to serve the estimate."""
+    return json.dumps([case.time.end, case.target_strength and case.target_strength.frequencies])
+
+
+def describe(study: Study, setup: Setup, identity: dict[str, Any]) -> dict[str, Any]:
     """The part of a checkpoint that does not change from step to step."""
     whole = setup.whole
     groups = {"volumes": whole.volumes, "surfaces": whole.surfaces}
     return {
         "identity": json.dumps(identity),
         "dt": setup.problem.dt,
-        "delays": [source.signal.delay for source in setup.sources],  # type: ignore[union-attr]
+        "delays": [signal.delay for signal in setup.signals],
+        "question": _question(study.case),
+        **({"refinement": study.refinement.snapshot()} if study.refinement else {}),
         "mesh": {
             "points": whole.points,
             "cells": whole.cells,
@@ -57,10 +66,8 @@ def describe(setup: Setup, identity: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def recall(
-    saved: dict[str, Any], identity: dict[str, Any], signals: list[Signal]
-) -> tuple[list[Signal], Tetrahedra, float]:
-    """The signals with their delays, the mesh and the step of the run that wrote `saved`."""
+def recall(study: Study, saved: dict[str, Any], identity: dict[str, Any]) -> Setup:
+    """The run that wrote `saved`, with its delays, its mesh and its step. Collective."""
     before = json.loads(str(saved["case"]["identity"]))
     changed = sorted(name for name in before | identity if before.get(name) != identity.get(name))
     if changed:
@@ -74,8 +81,13 @@ def recall(
         kind: {key: mesh[kind][str(k)] for k, key in enumerate(keys)}
         for kind, keys in json.loads(str(mesh["keys"])).items()
     }
-    return (
-        [dataclasses.replace(s, delay=delay) for s, delay in zip(signals, delays, strict=True)],
-        Tetrahedra(mesh["points"], mesh["cells"], **groups, bulges=mesh.get("bulges")),
+    pairs = zip(study.signals, delays, strict=True)
+    study.signals = [dataclasses.replace(signal, delay=delay) for signal, delay in pairs]
+    return study.go_on(
+        Tetrahedra(
+            mesh["points"], mesh["cells"], groups["volumes"], groups["surfaces"], mesh.get("bulges")
+        ),
         float(saved["case"]["dt"]),
+        saved["case"].get("refinement"),
+        str(saved["case"].get("question")) == _question(study.case),
     )

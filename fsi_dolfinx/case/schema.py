@@ -30,9 +30,9 @@ SIGNALS: dict[str, Any] = {
     "file": signals.Measured,
 }
 _SHAPES = {  # the keys that each needs, and those that it may have
-    "sphere": (["radius", "size"], ["inner_radius"]),
-    "box": (["lengths", "size"], []),
-    "cylinder": (["radius", "length", "size"], ["round_ends"]),
+    "sphere": (["radius"], ["inner_radius"]),
+    "box": (["lengths"], []),
+    "cylinder": (["radius", "length"], ["round_ends"]),
 }
 _MOST_FREQUENCIES = 100_000
 
@@ -151,6 +151,7 @@ class MeshTable(Table, frozen=True):
     shape: Annotated[str | None, _one_of(*_SHAPES)] = None
     size: Length = None
     inner_size: Length = None
+    per_turn: Annotated[float | None, _checked(lambda k, v: check_number(k, v, "", least=0))] = None
     curved: bool | None = None
     regions: str | None = None
     scale: Annotated[float, _positive("metres for each unit of the file")] = 1.0
@@ -164,14 +165,12 @@ class MeshTable(Table, frozen=True):
     def _check(self) -> None:
         if (self.file is None) == (self.shape is None):
             raise InputError(f"Give either a file or a shape ({', '.join(_SHAPES)}).")
-        needed, optional = _SHAPES[self.shape] if self.shape else ([], ["size", "scale", "regions"])
+        needed, optional = _SHAPES[self.shape] if self.shape else ([], ["scale", "regions"])
         owner = self.shape or "mesh file"
-        check_keys(
-            self.given("file", "shape"),
-            needed,
-            [*optional, "offset", "inner_size", "curved"],
-            owner,
-        )
+        optional = [*optional, "size", "inner_size", "per_turn", "curved", "offset"]
+        fields = type(self).model_fields
+        given = [key for key, v in self.given("file", "shape").items() if v != fields[key].default]
+        check_keys(given, needed, optional, owner)
 
 
 class FluidTable(Table, frozen=True):
@@ -282,7 +281,7 @@ class LoadTable(Table, frozen=True):
 class TimeTable(Table, frozen=True):
     """``[time]``."""
 
-    end: Annotated[float, _positive("s")]
+    end: Annotated[float | None, _positive("s")] = None
     step: Annotated[float | None, _positive("s")] = None
 
 
@@ -343,6 +342,13 @@ class TargetStrengthTable(Table, frozen=True):
 
     frequencies: Annotated[list[float], BeforeValidator(_frequencies)]
     direction: Direction = None
+    continue_ringing: bool | None = None
+
+
+class AccuracyTable(Table, frozen=True):
+    """``[accuracy]``."""
+
+    tolerance: Annotated[float, _checked(lambda k, v: check_number(k, v, "", low=0, high=1))]
 
 
 class OutputTable(Table, frozen=True):
@@ -361,7 +367,8 @@ class Case(Table, frozen=True):
     mesh: MeshTable
     fluid: FluidTable
     solid: Annotated[list[SolidTable], Field(min_length=1), _SEVERAL]
-    time: TimeTable
+    time: TimeTable = TimeTable()
+    accuracy: AccuracyTable | None = None
     incident: Annotated[list[IncidentTable], _SEVERAL] = []
     support: Annotated[list[SupportTable], _SEVERAL] = []
     load: Annotated[list[LoadTable], _SEVERAL] = []
@@ -371,7 +378,16 @@ class Case(Table, frozen=True):
     output: OutputTable = OutputTable()
 
     def _check(self) -> None:
-        if not (self.incident or self.load or any(table.signal for table in self.support)):
+        only_echo = self.target_strength and not self.probe
+        if self.time.end is None and not only_echo:
+            raise InputError("[time] end must be given, unless only target strength is asked for.")
+        if self.mesh.shape and not (self.mesh.size or self.accuracy):
+            raise InputError(
+                f"[mesh] size must be given for a {self.mesh.shape}, or else [accuracy] tolerance."
+            )
+        if self.accuracy and not (self.probe or self.target_strength):
+            raise InputError("A tolerance is for probes or a target strength. Ask for one of them.")
+        if not (self.driven() or only_echo):
             raise InputError(
                 "Nothing drives the body. Add an [[incident]] wave or a [[load]], or move a "
                 "[[support]]."
@@ -380,6 +396,10 @@ class Case(Table, frozen=True):
         if len(set(regions)) < len(regions):
             raise InputError("Two [[solid]] tables have the same region. Give each its own.")
         self.columns()
+
+    def driven(self) -> bool:
+        """Whether it has a wave, a load or a moving support."""
+        return bool(self.incident or self.load or any(table.signal for table in self.support))
 
     def columns(self) -> dict[str, str]:
         """The quantity of each column of probes.csv after the time."""

@@ -1,4 +1,4 @@
-"""What a case would solve, and what it would cost."""
+"""What a case would solve and what it would cost, and the summary of what it did."""
 
 import os
 from collections.abc import Callable
@@ -7,13 +7,22 @@ from typing import Any
 
 from mpi4py import MPI
 
+import dolfinx
+import numba
 import numpy as np
+from petsc4py import PETSc
 
-from fsi_dolfinx.case.build import Setup, make_tetrahedra, read_signals
-from fsi_dolfinx.case.reading import read_case
+from fsi_dolfinx import __version__
+from fsi_dolfinx.case.build import Setup
+from fsi_dolfinx.case.planning import Study
+from fsi_dolfinx.case.schema import with_signals
+from fsi_dolfinx.coupling.cost import rough_seconds
+from fsi_dolfinx.io import results
 from fsi_dolfinx.meshing.elements import Key, by_value
+from fsi_dolfinx.post.probes import UNITS
 from fsi_dolfinx.post.resolution import resolution
-from fsi_dolfinx.runtime.parallel import available_memory, on_root
+from fsi_dolfinx.runtime import machine
+from fsi_dolfinx.runtime.parallel import available_memory
 from fsi_dolfinx.tdbem.stored import lag_count
 from fsi_dolfinx.tdbem.surface import measure
 
@@ -24,14 +33,12 @@ def check_case(path: str | os.PathLike, *, comm: MPI.Comm = MPI.COMM_WORLD) -> d
     Returns:
         The figures that docs/output.md lists under "survey", in SI units.
     """
-    path = Path(path)
-    case = on_root(comm, lambda: read_case(path))
-    signals = on_root(comm, lambda: read_signals(case, path.parent))
-    return survey(Setup(case, signals, make_tetrahedra(case.mesh, path.parent, comm), comm))
+    return survey(Study(Path(path), comm).begin())
 
 
 def survey(setup: Setup) -> dict[str, Any]:
     """The figures of a case that is set up. Collective."""
+    case = setup.case
     problem = setup.problem
     whole = setup.whole
     frequency = setup.top_frequency
@@ -52,18 +59,62 @@ def survey(setup: Setup) -> dict[str, Any]:
         "surface_triangles": len(surface.triangles),
         "solid_unknowns": 3 * problem.space.dofmap.index_map.size_global,
         "surface_unknowns": 2 * len(surface.points),
+        "tolerance": case.accuracy and case.accuracy.tolerance,
+        "scheme": case.solver.scheme,
+        "size": case.mesh.size,
+        "curved": setup.model.body.walls.curved,
+        "degree": case.solver.degree,
+        "split": setup.model.body.wetted.split,
+        "open_ended": case.time.end is None,
         "step": problem.dt,
-        "steps": setup.steps,
-        "extra_steps": setup.sampler.lead,
+        "steps": setup.observation.steps,
+        "extra_steps": setup.observation.sampler.lead,
         "lags": lag_count(surface, problem.fluid.sound_speed * problem.dt),
-        "delays": [source.signal.delay for source in setup.sources],  # type: ignore[union-attr]
+        "delays": [signal.delay for signal in setup.signals],
         "frequency": frequency or None,
         "elements_per_wavelength": sampling[0],
         "elements_per_shear_wavelength": sampling[1],
         "steps_per_period": sampling[2],
         "ranks": setup.model.comm.size,
         "memory_bytes": int(setup.model.memory.total),
+        "rough_seconds": rough_seconds(
+            setup.model.memory, setup.observation.steps, setup.model.comm
+        ),
         "available_bytes": int(available_memory(setup.model.comm)),
+    }
+
+
+def summarise(study: Study, setup: Setup, status: str, elapsed: float) -> dict[str, Any]:
+    """The content of summary.json. Collective."""
+    case, model = setup.case, setup.model
+    comm = model.comm
+    settings = case.model_dump(exclude_none=True)
+    settings["time"]["step"] = model.units.dt
+    for table, signal in zip(with_signals(settings), setup.signals, strict=True):
+        table["signal"]["delay"] = signal.delay
+    estimate = {}
+    if study.refinement and status == "finished":
+        estimate = {
+            "error_estimate": study.refinement.estimate,
+            "limited_by": study.refinement.limit,
+        }
+    seconds = model.stopwatch.seconds | {"total": elapsed}
+    return {
+        "format_version": results.FORMAT_VERSION,
+        "status": status,
+        **estimate,
+        "versions": {
+            "fsi_dolfinx": __version__,
+            "dolfinx": dolfinx.__version__,
+            "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+            "numba": numba.__version__,
+        },
+        "settings": settings,
+        "columns": {n: {"quantity": q, "unit": UNITS[q]} for n, q in case.columns().items()},
+        **survey(setup),
+        "operator_bytes": comm.allreduce(model.exterior.nbytes),
+        "peak_bytes": comm.allreduce(machine.peak_memory()),
+        "seconds": {phase: comm.allreduce(spent, op=MPI.MAX) for phase, spent in seconds.items()},
     }
 
 

@@ -84,6 +84,9 @@ def format_survey(s: dict[str, Any]) -> str:
     """What `check_case` found, for people."""
     filling = " (flooded)" if s["flooded"] else " (empty)"
     extra = f" and {s['extra_steps']:,} for the far field" if s["extra_steps"] else ""
+    extra += " or more, until the echo has settled" * s["open_ended"]
+    cells = "curved" if s["curved"] else "straight"
+    size = f" and size {s['size']:g} m" if s["size"] else ""
     lines = {
         "Bodies": s["bodies"],
         "Their volumes": _regions(s["body_volumes"], "m³", max(s["extent"])),
@@ -92,6 +95,7 @@ def format_survey(s: dict[str, Any]) -> str:
         "Volume regions": _regions(s["volume_regions"], "m³", max(s["extent"])),
         "Surface regions": _regions(s["surface_regions"], "m²", max(s["extent"])),
         "Mesh": f"{s['tetrahedra']:,} tetrahedra, {s['surface_triangles']:,} wetted triangles",
+        "Plan": f"{s['scheme']}, {cells} cells of degree {s['degree']}{size}, split {s['split']}",
         "Unknowns": f"{s['solid_unknowns']:,} in the solid, {s['surface_unknowns']:,} wetted",
         "Step": f"{s['step']:g} s: {s['steps']:,} steps{extra}, {s['lags']:,} lags",
         "Delays": ", ".join(f"{delay!r} s" for delay in s["delays"]),
@@ -108,6 +112,12 @@ def format_survey(s: dict[str, Any]) -> str:
         f"{s['memory_bytes'] / 1e9:.2f} GB needed on {s['ranks']} rank{'s' * (s['ranks'] > 1)}, "
         f"of {s['available_bytes'] / 1e9:.1f} GB"
     )
+    lines["Time"] = f"roughly {datetime.timedelta(seconds=max(1, round(s['rough_seconds'])))}"
+    if s["tolerance"]:
+        lines["Tolerance"] = (
+            f"{100 * s['tolerance']:g}%: a coarser run comes first, for the estimate, and finer "
+            "ones follow if they must"
+        )
     return "\n".join(f"{label + ':':<{_LABEL}}{value}" for label, value in lines.items())
 
 

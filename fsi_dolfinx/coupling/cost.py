@@ -1,4 +1,4 @@
-"""How much memory a problem needs, known before any assembly."""
+"""How much memory and time a problem needs, known before any assembly."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from fsi_dolfinx.coupling.dissection import Cliques, factor_entries
 from fsi_dolfinx.coupling.parts import Body, Footprint
 from fsi_dolfinx.coupling.schemes import Scheme
-from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.errors import TooLargeError
 from fsi_dolfinx.runtime.parallel import available_memory, on_root, thread_count
 from fsi_dolfinx.tdbem import Surface
 from fsi_dolfinx.tdbem.stored import lag_count, predict_storage
@@ -24,6 +24,8 @@ _STEP_MATRIX = 0.55  # the part of a body's matrices that grows as the square of
 _INSTANT = 160  # bytes for a pair of nodes and of modes at lag 0: in tiles, PETSc and MUMPS
 _INSTANT_A_RANK = 75  # and for the whole matrices that each rank gathers
 _PAST = 24  # bytes for a lag, a node and a signal: φ and λ, in both precisions
+# Bytes a second on one core: assembled and factored once, then summed and solved with each step.
+_ASSEMBLED, _FACTORED, _SUMMED, _SOLVED = 2.5e7, 8e7, 7e9, 1.5e9
 _SAMPLE = 400  # nodes whose neighbours are counted
 _MOST_MEMBERS = 400_000  # in the cliques that stand for lag 0
 
@@ -34,7 +36,8 @@ class Memory:
 
     operators: float  # their later lags
     instant: float  # lag 0, in all its copies
-    solid: float  # the body's matrices, and the factor
+    factor: float
+    solid: float  # the body's matrices
     program: float
 
     @property
@@ -62,10 +65,10 @@ def memory(body: Body, step: float, scheme: Scheme, direct: bool) -> Memory:
 
     solid = footprint.matrix_bytes * (1 + _STEP_MATRIX * (scheme.modes**2 - 1))
     solid *= 1 if direct else 1 + _MULTIGRID
-    solid += _FACTOR * on_root(comm, count) * (1 if scheme.symmetric and direct else 2)
+    factor = _FACTOR * on_root(comm, count) * (1 if scheme.symmetric and direct else 2)
     past = _PAST * lags * nodes * (2 * scheme.modes - 1)
     program = comm.allreduce(_PROGRAM + past + storage.scratch * thread_count(comm))
-    return Memory(storage.pairs, instant, solid, program)
+    return Memory(storage.pairs, instant, factor, solid, program)
 
 
 def _factor_entries(
@@ -89,19 +92,26 @@ def _factor_entries(
     return factor_entries(Cliques(clique, member, centres), scheme.modes * unknowns)
 
 
+def rough_seconds(needed: Memory, steps: int, comm: MPI.Comm) -> float:
+    """The time of a march with its set-up, to within a factor of three or so."""
+    set_up = needed.operators / _ASSEMBLED + (needed.solid + needed.factor) / _FACTORED
+    return (set_up + steps * (needed.operators / _SUMMED + needed.factor / _SOLVED)) / comm.size
+
+
 def check_fits(needed: Memory, comm: MPI.Comm) -> None:
-    """Raise `InputError` if the ranks cannot hold this much. Collective."""
+    """Raise `TooLargeError` if the ranks cannot hold this much. Collective."""
     available = available_memory(comm)
     if needed.total <= available:
         return
     cure = "Use larger elements (memory falls as size⁴) or a longer step"
-    if needed.solid > needed.operators:
+    solid = needed.solid + needed.factor
+    if solid > needed.operators:
         cure = "Use larger elements, a lower degree or the iterative solver"
-    if needed.instant > max(needed.solid, needed.operators):
+    if needed.instant > max(solid, needed.operators):
         cure = "Use larger elements or a shorter step: this one couples much of the surface at once"
-    raise InputError(
+    raise TooLargeError(
         f"The case needs about {needed.total / 1e9:,.1f} GB of memory, of which the boundary "
         f"operators take {(needed.operators + needed.instant) / 1e9:,.1f} GB and the solid "
-        f"{needed.solid / 1e9:,.1f} GB, but only {available / 1e9:,.1f} GB is there. {cure}, or "
+        f"{solid / 1e9:,.1f} GB, but only {available / 1e9:,.1f} GB is there. {cure}, or "
         "run on more nodes."
     )

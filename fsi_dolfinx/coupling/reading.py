@@ -66,7 +66,9 @@ class Reading:
     @property
     def potential(self) -> np.ndarray:
         """The scattered potential there."""
-        return self.units.fluid.sound_speed * self._at_nodes(self.levels[1].surface.phi)
+        present = self.levels[1].surface
+        phi = present.phi + self.scheme.damping * present.missed
+        return self.units.fluid.sound_speed * self._at_nodes(phi)
 
     @property
     def radiating(self) -> tuple[np.ndarray, np.ndarray]:

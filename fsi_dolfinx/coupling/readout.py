@@ -76,40 +76,55 @@ def mode(degree: int) -> Polynomial:
     return math.sqrt(2 * degree + 1) * shifted
 
 
+def _shapes(starts: Sequence[int], conditions: np.ndarray) -> list[Polynomial]:
+    """For each moment on some steps, the polynomial by which it enters a fit.
+
+    The fit matches the `conditions`, which are rows of weights on those moments. Time runs from the
+    start of the present step.
+    """
+    modes = conditions.shape[1] // len(starts)
+    powers = [Polynomial.basis(k) for k in range(len(conditions))]
+    moments = [
+        [(mode(i) * power(Polynomial([start, 1]))).integ()(1.0) for power in powers]
+        for start in starts
+        for i in range(modes)
+    ]
+    return [Polynomial(c) for c in np.linalg.solve(conditions @ moments, conditions).T]
+
+
+def _radiating_taps() -> tuple[Taps, ...]:
+    """A fit to the means of four steps, and to the second differences of their slopes.
+
+    Where delays are stationary, as across a ball, the scheme leaves a smooth error in the slopes.
+    A derivative would magnify it, and second differences take it out.
+    """
+    conditions = np.zeros((6, 4, 2))
+    conditions[:4, :, 0] = np.eye(4)
+    conditions[4:, :, 1] = np.diff(np.eye(4), 2, axis=0)
+    shapes = _shapes((1, 0, -1, -2), conditions.reshape(6, 8))
+    back = Polynomial([1, -1])
+    values = [shape(back) for shape in shapes]
+    rates = [shape.deriv()(back) for shape in shapes]
+    return tuple(Taps(tuple(values[i::2]), tuple(rates[i::2]), tuple(rates[i::2])) for i in (0, 1))
+
+
 class Fitted:
-    """The polynomial that has the moments of all three steps, read anywhere in the middle one.
+    """The quintic that has the means and slopes of all three steps, read in the middle one.
 
     Moments are accurate to the scheme's full order even where end values are not, as in a stiff
     body that follows its load.
 
     Args:
-        modes: The moments that a step has.
         rows: The times in a step that probes record.
     """
 
     potentials = False
 
-    def __init__(self, modes: int, rows: int) -> None:
+    def __init__(self, rows: int) -> None:
         self.times = tuple(k / rows for k in reversed(range(rows)))
-        powers = [Polynomial.basis(k) for k in range(3 * modes)]
-        moments = [
-            [(mode(i) * power(Polynomial([start, 1]))).integ()(1.0) for power in powers]
-            for start in (-1, 0, 1)
-            for i in range(modes)
-        ]
-        # Each has one moment of one, and is a function of the time from the middle step's start.
-        self._shapes = [Polynomial(column) for column in np.linalg.inv(moments).T]
+        self.taps = _radiating_taps()
+        self._shapes = _shapes((-1, 0, 1), np.eye(6))
         self._weights = cache(self._weights_at)
-        back = Polynomial([1, -1])
-        newest_first = (self._shapes[i::modes][::-1] for i in range(modes))
-        self.taps = tuple(
-            Taps(
-                value=tuple(shape(back) for shape in shapes),
-                rate=tuple(shape.deriv()(back) for shape in shapes),
-                flux=tuple(shape.deriv()(back) for shape in shapes),
-            )
-            for shapes in newest_first
-        )
 
     def value(self, moments: Sequence[np.ndarray], earlier: float) -> np.ndarray:
         """The polynomial's value."""

@@ -38,7 +38,7 @@ class Recovery:
         self._normals = self._tests @ np.repeat(surface.normals, len(rule), axis=0)
         self._normals /= np.maximum(np.linalg.norm(self._normals, axis=1, keepdims=True), 1e-300)
         self._smooth = np.ones(count, dtype=bool)
-        self._smooth[_creased(surface)] = False
+        self._smooth[creased(surface)] = False
         links = (self._mass > 0).multiply(self._smooth).tocsr()
         self._near = eye_array(count, dtype=bool, format="csr")
         for _ in range(_RINGS):
@@ -92,7 +92,7 @@ class Recovery:
         return row[row != 0], np.flatnonzero(row)
 
 
-def _creased(surface: Surface) -> np.ndarray:
+def creased(surface: Surface) -> np.ndarray:
     """The ends of the sharp edges."""
     edges = np.sort(np.stack([surface.triangles, np.roll(surface.triangles, 1, axis=1)], axis=2))
     edges = edges.reshape(-1, 2)

@@ -16,6 +16,7 @@ class Scheme:
     Attributes:
         basis: The modes, as the retarded operators see them.
         readout: How outputs are read.
+        order: Of its error, in the step and the size together.
         nodes: Where in a step the data are sampled.
         tests: (modes, nodes): the weights that give the data's moments.
         integral: S, with Sᵢⱼ = ∫ bᵢ(t) ∫₀ᵗ bⱼ. The moments of u are e uⁿ⁻¹ + S v.
@@ -28,6 +29,7 @@ class Scheme:
 
     basis: TimeBasis
     readout: Readout
+    order: int
     nodes: np.ndarray
     tests: np.ndarray
     integral: np.ndarray
@@ -60,7 +62,7 @@ def _galerkin(basis: TimeBasis, readout: Readout) -> Scheme:
     nodes = (nodes + 1) / 2
     tests = np.array([b(nodes) * weights / 2 for b in modes])
     integral = np.array([[(a * b.integ()).integ()(1.0) for b in modes] for a in modes]).round(15)
-    return Scheme(basis, readout, nodes, tests, integral, np.linalg.inv(integral))
+    return Scheme(basis, readout, 2 * basis.modes, nodes, tests, integral, np.linalg.inv(integral))
 
 
 _ROWS_A_STEP = 4  # at eight steps a period, straight lines between them are within 0.5%
@@ -69,13 +71,14 @@ _ALPHA = 0.5  # from 0.1 to 1 the errors hardly change
 SCHEMES = {
     "energy": _galerkin(bases.ENERGY, Centred()),
     "energy4": replace(
-        _galerkin(bases.ENERGY4, Fitted(bases.ENERGY4.modes, _ROWS_A_STEP)),
+        _galerkin(bases.ENERGY4, Fitted(_ROWS_A_STEP)),
         damping=_ALPHA,
         recovers=True,
     ),
     "paper": Scheme(
         bases.PAPER,
         Centred(),
+        order=1,
         nodes=np.array([0.0, 1.0]),
         tests=np.array([[0.5, 0.5]]),
         integral=np.array([[0.5]]),

@@ -40,9 +40,9 @@ class OnSurface(NamedTuple):
     """The fluid's unknowns after a step, at every node."""
 
     phi: np.ndarray
-    pressure: np.ndarray  # a row for each mode, as have the next two
+    pressure: np.ndarray  # p + αε, which the body feels: a row for each mode, as have the next two
     lam: np.ndarray
-    mean_lam: np.ndarray  # the moments of λ, which are not the unknowns in the `paper` scheme
+    mean_lam: np.ndarray  # the moments of λ − ε, which is the flux that the body gives
     near_field: np.ndarray  # the part of G that is a time integral of the incident pressure
     missed: np.ndarray  # ε, summed over the steps
 
@@ -93,15 +93,14 @@ class Stepper:
             new = self.system.solve(right, step)
         self.past.push(new.potential, new.flux)
 
-        pressure = new.potential - e * old.phi
-        felt = pressure + alpha * new.missed
+        felt = new.potential - e * old.phi + alpha * new.missed
         swept = self.motion.swept(new.velocity) + imposed
         balance = self.motion.advance(new.velocity, felt)
         surface = OnSurface(
             phi=new.potential[0],
-            pressure=pressure,
+            pressure=felt,
             lam=new.flux,
-            mean_lam=mu * new.flux + (1 - mu) * old.lam,
+            mean_lam=mu * new.flux + (1 - mu) * old.lam - new.missed,
             near_field=old.near_field + data.growth[0],
             missed=old.missed + new.missed[0],
         )

@@ -59,6 +59,11 @@ def holds(path: Path, mark: Mapping[str, Any]) -> bool:
         return file.read(len(mark["last"])) == mark["last"].tobytes()
 
 
+def numbers(path: Path) -> np.ndarray:
+    """The rows of a table that is whole."""
+    return np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2, encoding="utf-8")
+
+
 def read(path: Path) -> dict[str, np.ndarray]:
     """Each column by its name. A last row that is still being written is left out."""
     try:

@@ -44,11 +44,6 @@ _WITH_GROUPS: dict[str, Callable[[Path], Elements]] = {
 logger = logging.getLogger(__name__)
 
 
-def is_geometry(path: Path) -> bool:
-    """Whether a file is always meshed anew, at the size asked for."""
-    return path.suffix.lower() in (*_MESHERS, ".stl", ".obj", ".off")
-
-
 def read_tetrahedra(path: Path, sizing: Sizing, scale: float, regions: str | None) -> Tetrahedra:
     """Read or mesh a file. `regions` names the cell array that holds the regions."""
     check_number("scale", scale, "metres for each unit of the file", low=0)
@@ -56,7 +51,7 @@ def read_tetrahedra(path: Path, sizing: Sizing, scale: float, regions: str | Non
     try:
         return _read(path, sizing, scale, regions)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise type(error)(f"{path}: {error}") from None
     except (ImportError, MemoryError):
         raise
     except Exception as error:  # the libraries' parsers raise whatever they happen to meet
@@ -90,6 +85,7 @@ def _read(path: Path, sizing: Sizing, scale: float, regions: str | None) -> Tetr
     mesh = cleaned(elements, scale, sizing.curved)
     if ending in _MESHERS or not finished:
         note_cap(sizing, mesh.points)
-    elif sizing.size or sizing.inner_size:
+        return mesh
+    if sizing.size or sizing.inner_size or sizing.per_turn:
         logger.warning("%s is a finished mesh, so `size` has no effect on it.", path)
-    return mesh
+    return mesh._replace(remeshable=False)

@@ -44,6 +44,7 @@ def read_mesh(
     regions: str | None = None,
     inner_size: float | None = None,
     curved: bool = False,
+    per_turn: float = 0.0,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
     """Read a mesh, or mesh a geometry, by the file's ending. docs/meshes.md lists the formats.
@@ -53,12 +54,18 @@ def read_mesh(
         size: Of the elements, in metres, for whatever must be meshed.
         scale: Metres for each of the file's units.
         regions: The name of the cell array that holds the regions, in VTK's formats and XDMF.
-        inner_size: Elements grow to this size away from the walls. The shapes take it too.
-        curved: Whether cells follow curved walls, to second order. So do the round shapes.
+        inner_size: Elements grow to this size away from the walls.
+        curved: Whether cells follow curved walls, to second order.
+        per_turn: The least elements in a full turn of a curved wall.
         comm: The ranks that share the mesh.
     """
     return _made(
-        comm, lambda s: read_tetrahedra(Path(path), s, scale, regions), size, inner_size, curved
+        comm,
+        lambda s: read_tetrahedra(Path(path), s, scale, regions),
+        size,
+        inner_size,
+        curved,
+        per_turn,
     )
 
 
@@ -69,10 +76,13 @@ def sphere_mesh(
     inner_radius: float = 0.0,
     inner_size: float | None = None,
     curved: bool = False,
+    per_turn: float = 0.0,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
     """A ball or a shell about the origin, with the surfaces ``outer`` and ``inner``."""
-    return _made(comm, partial(shapes.sphere, radius, inner_radius), size, inner_size, curved)
+    return _made(
+        comm, partial(shapes.sphere, radius, inner_radius), size, inner_size, curved, per_turn
+    )
 
 
 def box_mesh(
@@ -80,10 +90,12 @@ def box_mesh(
     *,
     size: float,
     inner_size: float | None = None,
+    curved: bool = False,
+    per_turn: float = 0.0,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
     """A block about the origin, with the surfaces ``x_min``, ``x_max`` and so on to ``z_max``."""
-    return _made(comm, partial(shapes.box, lengths), size, inner_size, False)
+    return _made(comm, partial(shapes.box, lengths), size, inner_size, curved, per_turn)
 
 
 def cylinder_mesh(
@@ -94,6 +106,7 @@ def cylinder_mesh(
     round_ends: bool = False,
     inner_size: float | None = None,
     curved: bool = False,
+    per_turn: float = 0.0,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
     """A rod along z about the origin, with the surfaces ``side``, ``bottom`` and ``top``.
@@ -101,7 +114,12 @@ def cylinder_mesh(
     Round ends are half balls, added to `length`.
     """
     return _made(
-        comm, partial(shapes.cylinder, radius, length, round_ends), size, inner_size, curved
+        comm,
+        partial(shapes.cylinder, radius, length, round_ends),
+        size,
+        inner_size,
+        curved,
+        per_turn,
     )
 
 
@@ -132,9 +150,12 @@ def _made(
     size: float | None,
     inner_size: float | None,
     curved: bool,
+    per_turn: float,
 ) -> MeshData:
     memory = available_memory(comm)
-    return distribute(on_root(comm, lambda: make(Sizing(size, memory, inner_size, curved))), comm)
+    return distribute(
+        on_root(comm, lambda: make(Sizing(size, memory, inner_size, curved, per_turn))), comm
+    )
 
 
 def distribute(whole: Tetrahedra, comm: MPI.Comm) -> MeshData:

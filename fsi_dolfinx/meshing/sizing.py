@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 from fsi_dolfinx.errors import InputError, check_number
 
+ANY_SIZE = 1e20  # leaves the size to gmsh, which takes a tenth of the diagonal
+
 
 @dataclass(frozen=True)
 class Sizing:
@@ -28,6 +30,7 @@ class Sizing:
             check_number("size", self.size, "m", low=0)
         if self.inner_size is not None:
             check_number("inner_size", self.inner_size, "m", low=0, least=self.size or 0)
+        check_number("per_turn", self.per_turn, "elements", least=0, high=1e4)
         if not isinstance(self.curved, bool):
             raise InputError(f"curved must be True or False; got {self.curved!r}.")
 

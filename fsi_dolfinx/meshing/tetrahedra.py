@@ -37,6 +37,7 @@ class Tetrahedra(NamedTuple):
     volumes: dict[Key, np.ndarray]  # each group's cells
     surfaces: dict[Key, np.ndarray]  # each group's triangles, as three nodes
     bulges: np.ndarray | None = None  # of a curved mesh: see `curving`
+    remeshable: bool = True  # whether another size would give another mesh
 
     def boundary(self) -> np.ndarray:
         """The faces that only one cell has."""

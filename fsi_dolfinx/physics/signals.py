@@ -81,6 +81,12 @@ def highest_frequency(signal: Signal) -> float:
     return signal._highest_frequency()
 
 
+def duration(signal: Signal) -> float:
+    """The time over which a signal changes, in s."""
+    start, end = signal.span()
+    return end - start
+
+
 def first_above(values: np.ndarray, level: float) -> int:
     """The index of the first value that exceeds `level` times the peak."""
     return int(np.argmax(np.abs(values) > level * np.abs(values).max()))

@@ -58,6 +58,16 @@ def timed(
     return tuple(driven.get(k, source) for k, source in enumerate(sources))
 
 
+def with_delays(sources: Sequence[Source], timed: Sequence[Source]) -> list[Source]:
+    """The sources, with the signals of some like them that are `timed`."""
+    return [
+        source
+        if isinstance(source, BoundaryData) or isinstance(other, BoundaryData)
+        else _changed(source, "signal", other.signal)
+        for source, other in zip(sources, timed, strict=True)
+    ]
+
+
 def _changed(value: T, name: str, new: object) -> T:
     """A copy with one attribute changed. A user's wave or signal need not be a dataclass."""
     changed = copy.copy(value)

@@ -13,13 +13,11 @@ from fsi_dolfinx.errors import AccuracyWarning, InputError, check_number
 from fsi_dolfinx.physics.signals import sample
 from fsi_dolfinx.physics.sources import Source, Wave, rays_of
 from fsi_dolfinx.post.fluid_pressure import RadiatedPressure
-from fsi_dolfinx.post.resolution import warn_if_coarse
-from fsi_dolfinx.problem import ScatteringProblem, model_of
+from fsi_dolfinx.post.spectra import Settled, continued, faded, spectrum
 from fsi_dolfinx.tdbem.radiation import directions_from
 
 _SILENT = 0.01  # the pulse has no energy where its spectrum is below this part of its peak
 _RINGING = 0.01  # the echo's last tenth may reach this part of its peak
-_QUIET = 0.02  # the echo is faded out after it has last exceeded this part of its peak
 _UNSETTLED = 1.0  # dB by which ending a tenth sooner may move the target strength
 _OVERSAMPLING = 8  # the incident signal's samples in a step, so that it does not alias
 
@@ -51,7 +49,6 @@ class Echo:
             directions = -self._rays.direction[0]
         self._far = RadiatedPressure(model, directions_from(centre, directions))
         self._samples: list[np.ndarray] = []
-        warn_if_coarse(model, self.frequencies.max(), "The target strength")
 
     def read(self, reading: Reading) -> None:
         """Take each reading in turn."""
@@ -63,9 +60,9 @@ class Echo:
         c = self._units.fluid.sound_speed
         times = np.arange(-self._far.lead * _OVERSAMPLING, steps * _OVERSAMPLING) * spacing
         pressure = self._rays.amplitude * sample(self._wave.signal, times - self._rays.distance / c)
-        spectrum = _spectrum(pressure[:, None], spacing, self.frequencies)[:, 0]
+        sizes = np.abs(spectrum(pressure[:, None], spacing, self.frequencies)[:, 0])
         peak = spacing * np.abs(np.fft.rfft(pressure, 2 * len(pressure))).max()
-        silent = self.frequencies[spectrum <= _SILENT * peak]
+        silent = self.frequencies[sizes <= _SILENT * peak]
         if len(silent):
             warnings.warn(
                 f"The pulse has almost no energy at {_some(silent)}, so the target strength there "
@@ -73,17 +70,21 @@ class Echo:
                 AccuracyWarning,
                 stacklevel=3,
             )
-        return spectrum
+        return sizes
+
+    def continued(self, incident: np.ndarray) -> Settled:
+        """The amplitudes 10^(TS/20), (frequencies, directions), with the ringing continued."""
+        return continued(np.array(self._samples), self._units.dt, self.frequencies, 1 / incident)
 
     def strength(self, incident: np.ndarray) -> np.ndarray:
-        """In dB re 1 m², (frequencies, directions)."""
+        """In dB re 1 m², (frequencies, directions), with the ringing faded out."""
         echo = np.array(self._samples)
         last = max(len(echo) // 10, 1)
         tail = np.abs(echo[-last:]).max()
         peak = np.abs(echo).max()
         with np.errstate(divide="ignore", invalid="ignore"):
             whole, shorter = (
-                20 * np.log10(_spectrum(_faded(part), self._units.dt, self.frequencies))
+                20 * np.log10(np.abs(spectrum(faded(part), self._units.dt, self.frequencies)))
                 for part in (echo, echo[:-last])
             )
             unsettled = self.frequencies[(np.abs(whole - shorter) > _UNSETTLED).any(axis=1)]
@@ -121,59 +122,3 @@ def _some(frequencies: np.ndarray) -> str:
     if low == high:
         return f"{low:g} Hz"
     return f"{len(frequencies)} of the frequencies, between {low:g} and {high:g} Hz"
-
-
-def _faded(echo: np.ndarray) -> np.ndarray:
-    """Each column, brought smoothly to zero over its quiet end, or at least its last tenth.
-
-    Cutting off even faint ringing would add a jump, which swamps the weak echo of long waves.
-    """
-    steps = np.arange(len(echo))[:, None]
-    loud = np.abs(echo) > _QUIET * np.abs(echo).max(axis=0)
-    start = np.minimum((steps * loud).max(axis=0), 0.9 * steps[-1])
-    part = np.clip((steps - start) / (steps[-1] - start), 0, 1)
-    return echo * np.cos(np.pi / 2 * part) ** 2
-
-
-def _spectrum(signals: np.ndarray, spacing: float, frequencies: np.ndarray) -> np.ndarray:
-    """The size of the Fourier transform of each column, held at its last value for ever.
-
-    An incident step or slow decay has not ended when the march does.
-    """
-    changes = np.diff(signals, axis=0, prepend=0.0)
-    phases = -2j * np.pi * spacing * np.arange(len(signals))
-    sums = np.abs([np.exp(frequency * phases) @ changes for frequency in frequencies])
-    return spacing * sums / (2 * np.sin(np.pi * spacing * frequencies))[:, None]
-
-
-def target_strength(
-    problem: ScatteringProblem,
-    wave: Wave,
-    frequencies: ArrayLike,
-    *,
-    until: float,
-    direction: ArrayLike | None = None,
-) -> np.ndarray:
-    """March one pulse, and return the target strength in dB re 1 m², on every rank. Collective.
-
-    It warns where the pulse has no energy, the mesh is too coarse or the echo has not died away.
-
-    Args:
-        problem: The problem.
-        wave: A pulse whose band covers the frequencies.
-        frequencies: In Hz.
-        until: In s.
-        direction: Towards the listener, or several as rows. By default, back towards the source.
-
-    Returns:
-        (frequencies,), or (frequencies, directions) for several directions.
-    """
-    model = model_of(problem)
-    steps = model.steps(until)
-    sources = model.timed(wave, until)
-    echo = Echo(model, sources, frequencies, direction)
-    incident = echo.incident(steps)
-    for reading in model.start(sources).readings(steps):
-        echo.read(reading)
-    strength = echo.strength(incident)
-    return strength if direction is not None and np.ndim(direction) == 2 else strength[:, 0]

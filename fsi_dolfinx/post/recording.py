@@ -1,14 +1,17 @@
-"""Probes' signals, from Python."""
+"""Probes' signals and target strength, from Python."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.coupling.state import State, states
 from fsi_dolfinx.errors import InputError
-from fsi_dolfinx.physics.sources import Source
+from fsi_dolfinx.physics.sources import Source, Wave
+from fsi_dolfinx.post.observation import Listening, Observation
 from fsi_dolfinx.post.probes import Probe
+from fsi_dolfinx.post.resolution import warn_if_coarse
 from fsi_dolfinx.post.sampling import Sampler
 from fsi_dolfinx.problem import ScatteringProblem, model_of
 
@@ -72,3 +75,37 @@ def record(
     for _ in recorder.march(sources, until=until):
         pass
     return recorder.signals
+
+
+def target_strength(
+    problem: ScatteringProblem,
+    wave: Wave,
+    frequencies: ArrayLike,
+    *,
+    until: float | None = None,
+    direction: ArrayLike | None = None,
+) -> np.ndarray:
+    """March one pulse, and return the target strength in dB re 1 m², on every rank. Collective.
+
+    It warns where the pulse has no energy, the mesh is too coarse or the echo has not died away.
+
+    Args:
+        problem: The problem.
+        wave: A pulse whose band covers the frequencies.
+        frequencies: In Hz.
+        until: In s. By default the march ends once the answer has settled, and the ringing that is
+            left is continued.
+        direction: Towards the listener, or several as rows. By default, back towards the source.
+
+    Returns:
+        (frequencies,), or (frequencies, directions) for several directions.
+    """
+    model = model_of(problem)
+    observation = Observation(
+        model, wave, {}, until, Listening(frequencies, direction, until is None)
+    )
+    warn_if_coarse(
+        model, float(np.max(np.asarray(frequencies, dtype=float))), "The target strength"
+    )
+    strength = observation.run().strength
+    return strength if direction is not None and np.ndim(direction) == 2 else strength[:, 0]

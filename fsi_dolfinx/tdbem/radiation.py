@@ -22,7 +22,7 @@ _FARTHEST = 1e12  # steps: beyond this, a double no longer places a wave front w
 class Taps(NamedTuple):
     """How one mode of the surface's signals is read at a delay of l + f steps, with 0 ≤ f < 1.
 
-    Each field has a polynomial in f for each of the lags l, l + 1 and l + 2.
+    Each field has a polynomial in f for each of the lags from l on, of which there may be four.
     """
 
     value: tuple[Polynomial, ...]  # of the potential
@@ -124,10 +124,11 @@ class Radiation:
             surface.areas / step_length**2,
         )
         table = radiation.tabulate(taps)
+        reach = len(taps[0].value)
         mine = np.arange(comm.rank, len(listeners), comm.size)
         with together(comm):
             self._chunks = thread_map(
-                lambda numbers: _chunk(numbers, listeners[numbers], far, sheet, table),
+                lambda numbers: _chunk(numbers, listeners[numbers], far, sheet, table, reach),
                 [mine[k : k + _CHUNK] for k in range(0, len(mine), _CHUNK)],
                 self._threads,
             )
@@ -174,15 +175,20 @@ class Radiation:
 
 
 def _chunk(
-    numbers: np.ndarray, listeners: np.ndarray, far: bool, sheet: radiation.Sheet, taps: np.ndarray
+    numbers: np.ndarray,
+    listeners: np.ndarray,
+    far: bool,
+    sheet: radiation.Sheet,
+    taps: np.ndarray,
+    reach: int,
 ) -> _Chunk:
     runs = np.empty((len(listeners), sheet.triangles.max() + 1, 2), dtype=np.int64)
     runs[...] = np.iinfo(np.int64).max, np.iinfo(np.int64).min
-    radiation.find_runs(listeners, far, sheet, runs)
+    radiation.find_runs(listeners, far, sheet, reach, runs)
     lengths = runs[..., 1] - runs[..., 0]
     starts = np.cumsum(lengths).reshape(lengths.shape) - lengths
     weights = np.zeros((len(taps), lengths.sum() + radiation.GROUP, 2))
-    ends = starts + runs[..., 1]
+    ends = starts + runs[..., 1] - reach
     radiation.integrate(
         listeners, far, sheet, rules.DEGREE_4, taps, ends, weights, radiation.stack()
     )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.errors import InputError, TooLargeError
 from fsi_dolfinx.meshing.elements import (
     SURFACES,
     VOLUMES,
@@ -51,6 +51,8 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
     actual = size * option.getNumber("Mesh.MeshSizeFactor")
     check_count(area / (np.sqrt(3) / 4) / actual / actual, sizing.memory)
 
+    if sizing.curved and not gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)).any():
+        option.setNumber("Mesh.MeshSizeFromPoints", 0)  # no cap at a tenth of the diagonal
     if per_turn := max(sizing.per_turn, attempt.per_turn):
         option.setNumber("Mesh.MeshSizeFromCurvature", per_turn)
         least = max(least, _FINEST * min(size, diagonal / 10) * min(1, 18 / per_turn))
@@ -101,7 +103,7 @@ def check_count(triangles: float, memory: float) -> None:
     nodes = min(triangles, 1e100) / 4  # if half of the triangles are dry
     needed = nodes**2 / 2 * _PAIR_BYTES
     if triangles > MOST_TRIANGLES or needed > memory:
-        raise InputError(
+        raise TooLargeError(
             f"This size gives about {triangles:.3g} surface triangles, which need at least "
             f"{needed / 1e9:.3g} GB of memory. There are {memory / 1e9:.3g} GB, and the limit is "
             f"{MOST_TRIANGLES:,} triangles. Take a larger size, in metres, and check `scale`."

@@ -49,6 +49,4 @@ def shape(
     gmsh.model.addPhysicalGroup(3, [tag for _, tag in gmsh.model.getEntities(3)], 1, "solid")
     for number, (name, tags) in enumerate(surfaces.items(), start=1):
         gmsh.model.addPhysicalGroup(2, tags, number, name)
-    if sizing.curved:  # which lifts gmsh's cap of a tenth of the diagonal
-        gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
     return model.generate(gmsh, sizing, attempt)

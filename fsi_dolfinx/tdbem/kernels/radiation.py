@@ -27,7 +27,6 @@ from fsi_dolfinx.tdbem.kernels.simd import Lanes, load, store, widen
 
 GROUP = 4  # runs are padded to whole vectors of this many lags
 PARTS = 2 * GROUP  # lanes: φ and λ at each of them
-_SPLINE = 3  # lags that one source point reaches
 _DELAY = 3  # the column of a listener
 _FLUX = 2  # the kind of tap that acts on λ
 _CLEARANCE = 2.01  # a piece is split while the target is within this many of its sizes
@@ -51,9 +50,10 @@ def tabulate(taps: Sequence[Sequence[Sequence[Polynomial]]]) -> np.ndarray:
     """
     powers = max(len(tap.coef) for mode in taps for kind in mode for tap in kind)
     table = np.zeros((len(taps), powers, 3, GROUP, 2))
-    for mode, kind, lag in np.ndindex(len(taps), 3, _SPLINE):
+    reach = len(taps[0][0])
+    for mode, kind, lag in np.ndindex(len(taps), 3, reach):
         coefficients = taps[mode][kind][lag].coef
-        table[mode, : len(coefficients), kind, _SPLINE - 1 - lag, int(kind == _FLUX)] = coefficients
+        table[mode, : len(coefficients), kind, reach - 1 - lag, int(kind == _FLUX)] = coefficients
     return table[:, ::-1].reshape(len(taps), powers, 3, PARTS).copy()
 
 
@@ -63,20 +63,23 @@ def _distance(x: Vector, y: Vector, far: bool) -> float:
 
 
 @kernel
-def find_runs(listeners: np.ndarray, far: bool, sheet: Sheet, runs: np.ndarray) -> None:
-    """Widen `runs` (listeners, nodes, 2) to each pair's first lag and the one past its last."""
+def find_runs(listeners: np.ndarray, far: bool, sheet: Sheet, reach: int, runs: np.ndarray) -> None:
+    """Widen `runs` (listeners, nodes, 2) to each pair's first lag and the one past its last.
+
+    One source point reaches `reach` lags.
+    """
     for k in range(len(listeners)):
         x = row(listeners, k)
         delay = listeners[k, _DELAY]
         for t in range(len(sheet.triangles)):
             a, b, c = corners_of(sheet.corners, t)
-            reach = _distance(x, a, far), _distance(x, b, far), _distance(x, c, far)
-            least = min(reach)
+            spans = _distance(x, a, far), _distance(x, b, far), _distance(x, c, far)
+            least = min(spans)
             if not far:  # no point of a triangle is more than size / √3 from every corner
                 least = math.sqrt(max(least * least - sheet.sizes[t] ** 2 / 3, 0.0))
             margin = 1e-12 * (abs(least) + sheet.sizes[t])  # rounding must not leave the run
             first = math.floor(least + delay - margin)
-            end = math.floor(max(reach) + delay + margin) + _SPLINE
+            end = math.floor(max(spans) + delay + margin) + reach
             for corner in range(3):
                 node = sheet.triangles[t, corner]
                 runs[k, node, 0] = min(runs[k, node, 0], first if far else max(first, 0))
@@ -144,7 +147,7 @@ def integrate(
 ) -> None:
     """Add up `weights` (modes, all lags of all runs and `GROUP` more, 2), oldest lag first.
 
-    Lag l of a listener and a node is the row `ends` − 1 − l.
+    The oldest lag that a source at the delay l + f reaches is the row `ends` − l.
     """
     for k in range(len(listeners)):
         x = row(listeners, k)
@@ -171,7 +174,7 @@ def integrate(
                     for mode in range(len(taps)):
                         tapped = share * _tapped(taps, mode, delay - lag, factors)
                         for corner in range(3):
-                            oldest = ends[k, sheet.triangles[t, corner]] - lag - _SPLINE
+                            oldest = ends[k, sheet.triangles[t, corner]] - lag
                             at = 2 * (mode * weights.shape[1] + oldest)
                             store(weights, at, load(weights, at, PARTS) + hats[corner] * tapped)
 

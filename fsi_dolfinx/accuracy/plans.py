@@ -1,0 +1,223 @@
+"""The settings of a run, and how they are chosen, refined and coarsened.
+
+docs/resolution.md gives the rules. They only have to be roughly right: the estimate decides.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import dolfinx
+import numpy as np
+
+from fsi_dolfinx.bodies.forms import DEGREES
+from fsi_dolfinx.bodies.walls import Walls
+from fsi_dolfinx.coupling.schemes import SCHEMES
+from fsi_dolfinx.errors import InputError, check_number, unknown
+from fsi_dolfinx.physics.materials import Fluid, Solid
+from fsi_dolfinx.physics.signals import (
+    Exponential,
+    Gaussian,
+    Measured,
+    Signal,
+    Step,
+    TimeFunction,
+    highest_frequency,
+    sample,
+)
+from fsi_dolfinx.problem import SPLITS
+
+# For 1% in `energy4`. Each grows as tolerance^(−1/order).
+_STEPS_A_PERIOD = 5.8
+_HATS_A_WAVELENGTH = 7.0
+_CELLS_A_WAVELENGTH = {1: 24.0, 2: 6.0, 3: 3.0, 4: 1.8}  # of the slowest wave, by degree
+_CELLS_A_TURN = 12.5
+_CELLS_A_DIAGONAL = 4.0
+_SECOND_ORDER = 3.0  # times as many steps and hats, for `energy`
+_SURFACE_WAVE = 0.8  # of the shear speed: about that of Scholte's wave on a plastic
+_SLOW = 1.2  # of the fluid's speed: a solid with slower waves gets degree 4
+_GROWTH = 2.0  # of the cells, from the walls inwards
+_WIDEST_SPLIT = 4
+_LEAST_STEPS = 20
+_SAMPLES = 20_001  # of a plain function of time
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that decides a run's accuracy. The mesh's settings are None if the mesh is given."""
+
+    scheme: str
+    degree: int
+    split: int
+    step: float
+    size: float | None
+    inner_size: float | None
+    per_turn: float | None
+
+    def __str__(self) -> str:
+        mesh = f"size {self.size:g} m, " if self.size else ""
+        return f"{mesh}degree {self.degree}, split {self.split}, step {self.step:g} s"
+
+
+class Needs(NamedTuple):
+    """What a problem asks of any plan."""
+
+    tolerance: float
+    fluid: Fluid
+    solids: Sequence[Solid]
+    frequency: float  # the highest, or 0 if no signal has a band
+    until: float | None
+    jumps: bool  # whether a signal has one
+
+    @classmethod
+    def of(
+        cls,
+        tolerance: float,
+        fluid: Fluid,
+        solids: Sequence[Solid],
+        signals: Sequence[TimeFunction],
+        frequencies: Sequence[float],
+        until: float | None,
+    ) -> "Needs":
+        """`signals` are those whose whole band matters, and `frequencies` others that do."""
+        check_number("tolerance", tolerance, "", low=0, high=1)
+        times = np.linspace(0, until or 1, _SAMPLES)
+        shapes = [
+            s if isinstance(s, Signal) else Measured(times=times, values=sample(s, times))
+            for s in signals
+        ]
+        frequency = max([0.0, *frequencies, *map(highest_frequency, shapes)])
+        jumps = any(
+            isinstance(s, Exponential) or (isinstance(s, Step) and not s.rise_time) for s in shapes
+        )
+        return cls(tolerance, fluid, solids, frequency, until, jumps)
+
+
+def pulse_for(frequencies: Sequence[float]) -> Gaussian:
+    """A pulse whose spectrum has fallen to a tenth at the highest of some frequencies."""
+    return Gaussian(width=_rounded(math.sqrt(math.log(10)) / (math.pi * max(frequencies))))
+
+
+class Shape(NamedTuple):
+    """Some measures of a meshed solid."""
+
+    diagonal: float
+    thickness: float  # twice the volume over the walls' area
+    facet: float  # the edge of a typical one
+
+    @classmethod
+    def of(cls, mesh: dolfinx.mesh.Mesh) -> "Shape":
+        """Collective."""
+        walls = Walls(mesh).flat
+        corners = walls.points[walls.triangles] - walls.points.mean(axis=0)
+        return cls(
+            float(np.linalg.norm(np.ptp(walls.points, axis=0))),
+            float(np.linalg.det(corners).sum() / 3 / walls.areas.sum()),
+            math.sqrt(np.average(walls.areas, weights=walls.areas) * 4 / math.sqrt(3)),
+        )
+
+
+class Planner:
+    """Chooses the settings that are not given.
+
+    Args:
+        needs: The problem's.
+        given: The user's own settings, by the names of `Plan`. They are kept.
+        remeshable: Whether the body can be meshed at any size.
+    """
+
+    def __init__(self, needs: Needs, given: dict[str, Any], remeshable: bool) -> None:
+        self.needs = needs
+        self.given = {name: value for name, value in given.items() if value is not None}
+        self.remeshable = remeshable
+        for name, known in ("scheme", SCHEMES), ("degree", DEGREES), ("split", SPLITS):
+            if name in self.given and self.given[name] not in known:
+                raise InputError(unknown(name, self.given[name], known))
+        self.scheme = SCHEMES[self.given.get("scheme", "energy4")]
+        if self.scheme.basis.amplifies_noise:
+            raise InputError("The `paper` scheme does not converge for long. Leave `scheme` out.")
+
+    def first(self, shape_at: Callable[[dict[str, Any]], Shape]) -> Plan:
+        """From the wavelengths. `shape_at` meshes with some of the mesh's settings, or none."""
+        needs, order = self.needs, self.scheme.order
+        c = needs.fluid.sound_speed
+        shape = shape_at({})
+        frequency = needs.frequency or 2 * c / shape.diagonal
+        fineness = (0.01 / needs.tolerance) ** (1 / order)
+        denser = fineness * (1 if order > 2 else _SECOND_ORDER)
+        bulk = min((_SURFACE_WAVE * solid.s_wave_speed for solid in needs.solids), default=c)
+        slowest = min(
+            [bulk, *(_flexural(s, needs.fluid, shape.thickness, frequency) for s in needs.solids)]
+        )
+        degree = self.given.get("degree", (4 if slowest < _SLOW * c else 3) if order > 2 else 2)
+        # Slow waves are weakly driven by the fluid, so they count by half on the surface.
+        hat = math.sqrt(c * min(c, slowest)) / frequency / (_HATS_A_WAVELENGTH * denser)
+        period = min(1 / frequency, (needs.until or math.inf) * _STEPS_A_PERIOD / _LEAST_STEPS)
+
+        mesh: dict[str, Any] = dict.fromkeys(("size", "inner_size", "per_turn"))
+        if self.remeshable:
+            cell = 1 / frequency / (_CELLS_A_WAVELENGTH[degree] * fineness)
+            coarsest = shape.diagonal / (_CELLS_A_DIAGONAL * fineness)
+            size = min(slowest * cell, self.given.get("split", _WIDEST_SPLIT) * hat, coarsest)
+            size = self.given.get("size", _rounded(min(size, self.given.get("inner_size", size))))
+            mesh = {
+                "size": size,
+                "inner_size": max(size, _rounded(min(bulk * cell, _GROWTH * size))),
+                "per_turn": 0.0 if "size" in self.given else _rounded(_CELLS_A_TURN * fineness),
+            }
+            mesh |= {name: self.given[name] for name in mesh.keys() & self.given.keys()}
+            shape = shape_at(mesh)
+        split = min(max(math.ceil(shape.facet / hat - 0.2), 2), SPLITS[-1])
+        step = _rounded(period / (_STEPS_A_PERIOD * denser))
+        return replace(Plan(self.scheme.basis.name, degree, split, step, **mesh), **self.given)
+
+    def finer(self, plan: Plan, factor: float) -> Plan:
+        """In all that is free. A factor below 1 coarsens."""
+        if self.remeshable and "size" not in self.given:
+            changed = _scaled(plan, factor)
+        else:
+            degree = min(max(plan.degree + (1 if factor > 1 else -1), DEGREES[0]), DEGREES[-1])
+            split = (math.ceil if factor > 1 else math.floor)(plan.split * factor)
+            split = min(max(split, SPLITS[0]), SPLITS[-1])
+            changed = replace(plan, degree=degree, split=split, step=_rounded(plan.step / factor))
+        changed = replace(changed, **self.given)
+        if changed.size and changed.inner_size and changed.inner_size < changed.size:
+            return replace(changed, size=changed.inner_size)
+        return changed
+
+    def companions(self, plan: Plan, factor: float) -> list[Plan]:
+        """Plans that differ in all respects, given or not. The first whose mesh does is taken.
+
+        They are coarser, but for a degree or a split that is already 1.
+        """
+        degree = plan.degree - 1 or 2
+        split = min(round(plan.split / factor), plan.split - 1) or 2
+        lower = replace(plan, degree=degree, split=split, step=_rounded(plan.step * factor))
+        return [_scaled(plan, 1 / factor), lower] if self.remeshable else [lower]
+
+
+def _scaled(plan: Plan, factor: float) -> Plan:
+    return replace(
+        plan,
+        step=_rounded(plan.step / factor),
+        size=plan.size and _rounded(plan.size / factor),
+        inner_size=plan.inner_size and _rounded(plan.inner_size / factor),
+        per_turn=plan.per_turn and _rounded(plan.per_turn * factor),
+    )
+
+
+def _flexural(solid: Solid, fluid: Fluid, thickness: float, frequency: float) -> float:
+    """The speed of bending waves on a thin plate that carries the fluid on one side."""
+    omega = 2 * math.pi * frequency
+    first, mu = solid.lame_lambda, solid.lame_mu
+    rigidity = mu * (first + mu) / (first + 2 * mu) * thickness**3 / 3
+    k = 1 / thickness
+    for _ in range(10):
+        k = (omega**2 * (solid.density * thickness + fluid.density / k) / rigidity) ** 0.25
+    return omega / k
+
+
+def _rounded(value: float) -> float:
+    """To digits that a user could type."""
+    return float(f"{value:.3g}")

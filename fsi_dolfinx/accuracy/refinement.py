@@ -1,0 +1,253 @@
+"""Estimating a run's error from another's, and refining until it is within the tolerance."""
+
+import dataclasses
+import gc
+import json
+import logging
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from fsi_dolfinx.accuracy.plans import Plan, Planner
+from fsi_dolfinx.coupling.recovery import creased
+from fsi_dolfinx.errors import AccuracyWarning, TooLargeError
+from fsi_dolfinx.post.observation import Answers, Observation
+from fsi_dolfinx.post.probes import Probe
+
+SETTLED = 0.25  # of the tolerance, is what an echo's end may leave
+_RATIO = 1.4  # of a companion's size and step
+_LEAST_RATIO = 1.15  # below this, two meshes count as the same
+_FACTORS = 1.3, 1.8  # the least and the most of one refinement
+_MARGIN = 1.08
+# Estimates assume less than the true order, which is 3 to 4 on a smooth body.
+_SMOOTH, _ROUGH, _SHOCK = 2.5, 1.5, 0.75
+_MOST_GAIN = 2.5  # an estimate is never below the difference of two runs over this
+_HOPELESS = 3.0  # a further refinement, which would take about 250 times as long
+_STALLED = 0.8  # of the estimate before
+_MOST_ROUNDS = 6
+_STRENGTH = "the target strength"
+
+logger = logging.getLogger(__name__)
+
+
+class Trial(Protocol):
+    """A plan, set up."""
+
+    observation: Observation
+
+
+T = TypeVar("T", bound=Trial)
+
+
+class Reference(NamedTuple):
+    """Another run's answers, and how much coarser it was."""
+
+    answers: Answers
+    ratio: float
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back the notices of a mesh or a run that only serves the plan or the estimate."""
+    library = logging.getLogger("fsi_dolfinx")
+    level = library.level
+    library.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)
+            yield
+    finally:
+        library.setLevel(level)
+
+
+class Refinement(Generic[T]):
+    """The runs towards one tolerance. Collective.
+
+    Args:
+        planner: It knows the tolerance.
+        build: Sets a plan up. All that it sets up must have the same delays.
+        probes: By name.
+
+    Attributes:
+        plan: Of the present run.
+        estimate: Its error, once it has been judged.
+        limit: What keeps that above the tolerance, if anything does.
+    """
+
+    plan: Plan
+
+    def __init__(
+        self, planner: Planner, build: Callable[[Plan], T], probes: Mapping[str, Probe]
+    ) -> None:
+        self._planner = planner
+        self._build = build
+        self._probes = probes
+        self._reference: Reference | None = None
+        self._rounds = 0
+        self.estimate = math.inf
+        self.limit: str | None = None
+
+    def start(self, plan: Plan) -> T:
+        """The first run: this plan, or the finest below it that fits in memory."""
+        for _ in range(_MOST_ROUNDS):
+            self.plan = plan
+            try:
+                return self._build(plan)
+            except TooLargeError:
+                plan = self._planner.finer(plan, 1 / _FACTORS[0])
+        self.plan = plan
+        return self._build(plan)
+
+    def prepare(self, trial: T) -> None:
+        """Make the run to compare with, unless there is one."""
+        if self._reference is None:
+            for plan in self._planner.companions(self.plan, _RATIO):
+                with quietly():
+                    other = self._build(plan)
+                if ratio := _ratio(self.plan, trial, plan, other):
+                    break
+            logger.info("A run for the estimate, with %s.", plan)
+            with quietly():
+                self._reference = Reference(other.observation.run(), ratio or _RATIO)
+            del other
+        gc.collect()  # the last run's factor must go before the next is made
+        logger.info("Solving with %s.", self.plan)
+
+    def judge(self, trial: T, answers: Answers) -> T | None:
+        """Estimate the error of a finished run, and return the next if one is called for."""
+        tolerance, before = self._planner.needs.tolerance, self.estimate
+        errors = self._errors(trial.observation, answers)
+        worst = max(errors, key=errors.__getitem__)
+        self.estimate = errors[worst]
+        self._rounds += 1
+        logger.info("The error is about %.2g%%, most in %s.", 100 * self.estimate, worst)
+        if self.estimate <= tolerance:
+            return None
+
+        order = self._order(trial.observation, worst)
+        if order == _SMOOTH:
+            order = self._planner.scheme.order - 0.5
+        needed = (self.estimate / tolerance) ** (1 / order)
+        factor = min(max(_MARGIN * needed, _FACTORS[0]), _FACTORS[1])
+        held = self._planner.given.keys() - {"scheme"} or not self._planner.remeshable
+        slow = order < _SMOOTH and needed > _HOPELESS and self._rounds > 1
+        stalled = self.estimate > _STALLED * before and (held or order < _SMOOTH)
+        if worst == _STRENGTH and answers.doubt > self.estimate / 2:
+            self.limit = "the end of the run, at which the body still rings"
+        elif slow or stalled or self._rounds >= _MOST_ROUNDS:
+            self.limit = self._cause(trial.observation, worst)
+        elif following := self._following(trial, answers, factor, worst):
+            return following
+        warnings.warn(
+            f"The error is about {self.estimate:.2%} in {worst}, above the tolerance of "
+            f"{tolerance:.2%}. It is limited by {self.limit}.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+        return None
+
+    def _following(self, trial: T, answers: Answers, factor: float, worst: str) -> T | None:
+        for plan in dict.fromkeys(self._planner.finer(self.plan, f) for f in (factor, _FACTORS[0])):
+            if plan == self.plan:
+                self.limit = self._cause(trial.observation, worst)
+                return None
+            try:
+                with quietly():
+                    following = self._build(plan)
+            except TooLargeError:
+                continue
+            ratio = _ratio(plan, following, self.plan, trial)
+            self._reference = Reference(answers, ratio) if ratio else None
+            self.plan = plan
+            return following
+        self.limit = "the memory, which a finer run would exceed"
+        return None
+
+    def _errors(self, observation: Observation, answers: Answers) -> dict[str, float]:
+        """The estimate for each probe, and for the target strength."""
+        assert self._reference is not None
+        other, ratio = self._reference
+        differences = {}
+        if self._probes:
+            rows = other.table[other.table[:, 0] <= answers.table[-1, 0]]
+            ours = CubicSpline(answers.table[:, 0], answers.table)(rows[:, 0])
+            for name, column in observation.sampler.columns.items():
+                differences[repr(name)] = _relative(rows[:, column], ours[:, column])
+        if answers.strength.size:
+            amplitudes = (10 ** (part.strength / 20) for part in (other, answers))
+            differences[_STRENGTH] = _relative(*amplitudes)
+        errors = {}
+        for name, difference in differences.items():
+            gain = abs(ratio ** self._order(observation, name) - 1)
+            errors[name] = difference / min(gain, _MOST_GAIN) + answers.doubt * (name == _STRENGTH)
+        return errors
+
+    def _order(self, observation: Observation, name: str) -> float:
+        if self._planner.needs.jumps and name != _STRENGTH:
+            return _SHOCK
+        rough = self._is_stress(name) or len(creased(observation.model.port.surface))
+        return _ROUGH if rough or self._planner.scheme.order == 2 else _SMOOTH
+
+    def _is_stress(self, name: str) -> bool:
+        return any(repr(n) == name and p.quantity == "von_mises" for n, p in self._probes.items())
+
+    def _cause(self, observation: Observation, worst: str) -> str:
+        planner = self._planner
+        causes = []
+        if planner.needs.jumps and worst != _STRENGTH:
+            causes.append("the shock front, which no mesh resolves")
+        if not planner.remeshable:
+            causes.append("the given mesh")
+        if given := sorted(planner.given.keys() - {"scheme"}):
+            causes.append(f"the given {', '.join(given)}")
+        if self._is_stress(worst):
+            causes.append("the stress, which has no finite value at a corner or a support's edge")
+        elif not causes and len(creased(observation.model.port.surface)):
+            causes.append("the body's sharp edges, where the error falls slowly")
+        return ", or ".join(causes) or "slow convergence, as of long ringing or a very weak signal"
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that `restore` needs, once `prepare` has been called."""
+        assert self._reference is not None
+        return {
+            "plan": json.dumps(dataclasses.asdict(self.plan)),
+            "remeshable": self._planner.remeshable,
+            "rounds": self._rounds,
+            "estimate": self.estimate,
+            "ratio": self._reference.ratio,
+            "answers": self._reference.answers._asdict(),
+        }
+
+    def restore(self, saved: dict[str, Any], same_question: bool) -> None:
+        """Go on with the run of a snapshot. Its reference serves only the same question."""
+        self.plan = Plan(**json.loads(str(saved["plan"])))
+        self._rounds = int(saved["rounds"])
+        if same_question:
+            self.estimate = float(saved["estimate"])
+            self._reference = Reference(Answers(**saved["answers"]), float(saved["ratio"]))
+
+
+def _ratio(plan: Plan, trial: Trial, other_plan: Plan, other: Trial) -> float | None:
+    """How much coarser the other run is, or None unless it differs in every respect."""
+    models = trial.observation.model, other.observation.model
+    facets, hats = (
+        math.sqrt(ours / theirs)
+        for ours, theirs in (
+            [len(model.body.walls.flat.triangles) for model in models],
+            [len(model.port.surface.triangles) for model in models],
+        )
+    )
+    step = other_plan.step / plan.step
+    solid = facets > _LEAST_RATIO or other_plan.degree != plan.degree
+    if not solid or step < _LEAST_RATIO or 1 / _LEAST_RATIO < hats < _LEAST_RATIO:
+        return None
+    return min(step, hats, 1 / 2 if other_plan.degree > plan.degree else math.inf)
+
+
+def _relative(other: np.ndarray, ours: np.ndarray) -> float:
+    return float(np.linalg.norm(other - ours) / (np.linalg.norm(ours) or 1))

@@ -1,0 +1,180 @@
+"""Solving to a tolerance, from Python."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import dolfinx
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fsi_dolfinx.accuracy.plans import Needs, Plan, Planner, Shape, pulse_for
+from fsi_dolfinx.accuracy.refinement import SETTLED, Refinement, quietly
+from fsi_dolfinx.errors import InputError, check_number, check_type, unknown
+from fsi_dolfinx.meshing.meshes import MeshData
+from fsi_dolfinx.meshing.sizing import ANY_SIZE
+from fsi_dolfinx.physics.materials import Fluid, Solid
+from fsi_dolfinx.physics.sources import BoundaryData, PlaneWave, Source
+from fsi_dolfinx.physics.timing import with_delays
+from fsi_dolfinx.post.observation import Listening, Observation
+from fsi_dolfinx.post.probes import Probe
+from fsi_dolfinx.problem import ScatteringProblem, model_of
+
+OnAMesh = Callable[[MeshData, dolfinx.fem.FunctionSpace], Any]
+
+_OF_THE_MESH = ("size", "inner_size", "per_turn")
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What `solve` found, the same on every rank.
+
+    Attributes:
+        signals: ``"time"`` and each probe's signal, as `record` returns them.
+        target_strength: In dB re 1 m², as `target_strength` returns it, or None.
+        error_estimate: In the tolerance's measure.
+        limited_by: What keeps that above the tolerance, or None.
+        settings: Those of the last run. Given to `solve` again, they repeat it.
+        problem: That run's, with its matrices, for further marches.
+    """
+
+    signals: dict[str, np.ndarray]
+    target_strength: np.ndarray | None
+    error_estimate: float
+    limited_by: str | None
+    settings: dict[str, Any]
+    problem: ScatteringProblem
+
+
+class _Trial(NamedTuple):
+    problem: ScatteringProblem
+    observation: Observation
+
+
+def solve(
+    mesh: Callable[..., MeshData] | MeshData,
+    *,
+    solid: Solid | Mapping[Any, Solid],
+    fluid: Fluid,
+    tolerance: float,
+    sources: Source | Sequence[Source] | OnAMesh = (),
+    probes: Mapping[str, Probe] | None = None,
+    until: float | None = None,
+    frequencies: ArrayLike | None = None,
+    direction: ArrayLike | None = None,
+    bcs: OnAMesh | None = None,
+    flood_cavities: bool = False,
+    settings: Mapping[str, Any] | None = None,
+) -> Solution:
+    """Choose the mesh, degree, split and step, and refine until a tolerance is met. Collective.
+
+    It warns if the tolerance cannot be met.
+
+    Args:
+        mesh: A function that takes `size`, `inner_size`, `per_turn` and `curved`, such as
+            ``functools.partial(fsi.read_mesh, "part.step")``; or a mesh that is to be kept.
+        solid: One material, or a dict from the mesh's regions to materials.
+        fluid: The fluid.
+        tolerance: The relative L² error wanted in each probe over time, and in the amplitudes
+            10^(TS/20) over all frequencies.
+        sources: As for a march; or, for loads, a function of the MeshData and the displacement's
+            space that returns them. For target strength alone, the default is a pulse along +z.
+        probes: By name.
+        until: In s. For target strength alone, the default is when it has settled.
+        frequencies: Of the target strength, in Hz.
+        direction: Towards its listener, or several as rows.
+        bcs: A function of the MeshData and the space that returns the supports.
+        flood_cavities: As for a problem.
+        settings: Any of `scheme`, `degree`, `split`, `step`, `size`, `inner_size` and `per_turn`
+            that are not to be chosen.
+    """
+    probes = probes or {}
+    check_type("fluid", fluid, Fluid)
+    solids = list(solid.values()) if isinstance(solid, Mapping) else [solid]
+    for material in solids:
+        check_type("solid", material, Solid)
+    given = _checked(settings or {}, callable(mesh))
+    asked = [] if frequencies is None else np.ravel(frequencies).tolist()
+    for frequency in asked:
+        check_number("Each of frequencies", frequency, "Hz", low=0)
+    if not (probes or asked):
+        raise InputError("A tolerance is for probes or a target strength. Ask for one of them.")
+    if probes:
+        check_number("until", until, "s", low=0)
+    elif not sources:
+        sources = PlaneWave((0, 0, 1), pulse_for(asked))
+
+    def meshed(choice: Mapping[str, Any]) -> MeshData:
+        if not callable(mesh):
+            check_type("mesh", mesh, MeshData)
+            return mesh
+        return mesh(**choice, curved=True) if choice else mesh(size=ANY_SIZE)
+
+    def sources_on(data: MeshData, space: dolfinx.fem.FunctionSpace) -> list[Source]:
+        made = sources(data, space) if callable(sources) else sources
+        return list(made) if isinstance(made, Sequence) else [made]
+
+    with quietly():
+        rough = meshed({})
+    listed = sources_on(rough, _vectors(rough, 1))
+    signals = [
+        s.signal for s in listed if isinstance(s, Source) and not isinstance(s, BoundaryData)
+    ]
+    needs = Needs.of(tolerance, fluid, solids, signals if probes else [], asked, until)
+    listening = Listening(asked, direction, True, SETTLED * tolerance) if asked else None
+    timed: list[Source] = []
+
+    def build(plan: Plan) -> _Trial:
+        data = meshed({name: getattr(plan, name) for name in _OF_THE_MESH})
+        problem = ScatteringProblem(
+            data.mesh,
+            solid=solid,
+            regions=data.cells if isinstance(solid, Mapping) else None,
+            fluid=fluid,
+            dt=plan.step,
+            bcs=bcs(data, _vectors(data, plan.degree)) if bcs else (),
+            flood_cavities=flood_cavities,
+            degree=plan.degree,
+            scheme=plan.scheme,
+            split=plan.split,
+        )
+        driving = sources_on(data, problem.space)
+        driving = with_delays(driving, timed) if timed else driving
+        observation = Observation(model_of(problem), driving, probes, until, listening)
+        timed[:] = observation.sources
+        return _Trial(problem, observation)
+
+    planner = Planner(needs, given, callable(mesh))
+    with quietly():
+        plan = planner.first(lambda choice: Shape.of((meshed(choice) if choice else rough).mesh))
+    refinement: Refinement[Any] = Refinement(planner, build, probes)
+    trial = refinement.start(plan)
+    while True:
+        refinement.prepare(trial)
+        answers = trial.observation.run()
+        if (following := refinement.judge(trial, answers)) is None:
+            break
+        trial = following
+
+    columns = {"time": 0, **trial.observation.sampler.columns}
+    several = direction is not None and np.ndim(direction) == 2
+    return Solution(
+        {name: answers.table[:, column] for name, column in columns.items()},
+        None if not asked else answers.strength if several else answers.strength[:, 0],
+        refinement.estimate,
+        refinement.limit,
+        {name: v for name, v in dataclasses.asdict(refinement.plan).items() if v is not None},
+        trial.problem,
+    )
+
+
+def _vectors(data: MeshData, degree: int) -> dolfinx.fem.FunctionSpace:
+    return dolfinx.fem.functionspace(data.mesh, ("Lagrange", degree, (3,)))
+
+
+def _checked(settings: Mapping[str, Any], remeshable: bool) -> dict[str, Any]:
+    known = [f.name for f in dataclasses.fields(Plan) if remeshable or f.name not in _OF_THE_MESH]
+    for name in settings.keys() - set(known):
+        raise InputError(unknown("setting", name, known))
+    return dict(settings)

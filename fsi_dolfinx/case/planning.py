@@ -1,0 +1,133 @@
+"""From a case as it was typed to one that has every setting: by defaults, or for a tolerance."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from fsi_dolfinx.accuracy.plans import Needs, Plan, Planner, Shape, pulse_for
+from fsi_dolfinx.accuracy.refinement import Refinement, quietly
+from fsi_dolfinx.case.build import Setup, make_tetrahedra, read_signals
+from fsi_dolfinx.case.reading import read_case
+from fsi_dolfinx.case.schema import Case, IncidentTable
+from fsi_dolfinx.meshing.meshes import distribute
+from fsi_dolfinx.meshing.sizing import ANY_SIZE
+from fsi_dolfinx.meshing.tetrahedra import Tetrahedra
+from fsi_dolfinx.runtime.parallel import on_root
+
+_PLACES = {  # the table of each setting of a plan
+    **dict.fromkeys(("size", "inner_size", "per_turn"), "mesh"),
+    **dict.fromkeys(("scheme", "degree", "split"), "solver"),
+    "step": "time",
+}
+
+
+def changed(case: Case, settings: dict[str, Any]) -> Case:
+    """With some settings of a plan."""
+    tables = {}
+    for table in set(_PLACES.values()):
+        update = {name: value for name, value in settings.items() if _PLACES[name] == table}
+        tables[table] = getattr(case, table).model_copy(update=update)
+    return case.model_copy(update=tables)
+
+
+class Study:
+    """A case file, and the runs that it calls for. Collective.
+
+    Attributes:
+        case: Its tables, with the pulse that it may have left out.
+        signals: Its signals, which get their delays from the first set-up.
+        refinement: If it has a tolerance, once it has begun.
+    """
+
+    def __init__(self, path: Path, comm: MPI.Comm) -> None:
+        self.folder = path.parent
+        self.case = _completed(on_root(comm, lambda: read_case(path)))
+        self.signals = on_root(comm, lambda: read_signals(self.case, self.folder))
+        self.refinement: Refinement[Setup] | None = None
+        self._comm = comm
+        self._last_mesh: tuple[Any, Tetrahedra] | None = None
+
+    def begin(self) -> Setup:
+        """The first run."""
+        if not self.case.accuracy:
+            return self._set_up(self.case, self._mesh(self.case))
+        with quietly():
+            rough = self._rough_mesh()
+            planner = self._planner(rough.remeshable)
+
+            def shape_at(choice: dict[str, Any]) -> Shape:
+                whole = self._mesh(changed(self.case, choice)) if choice else rough
+                return Shape.of(distribute(whole, self._comm).mesh)
+
+            plan = planner.first(shape_at)
+        self._last_mesh = None  # so that its notices are given
+        self.refinement = self._refinement(planner)
+        return self.refinement.start(plan)
+
+    def go_on(
+        self, whole: Tetrahedra, dt: float, refinement: dict[str, Any] | None, same_question: bool
+    ) -> Setup:
+        """The run of a checkpoint, whose delays `signals` must have."""
+        if refinement is None:
+            return self._set_up(changed(self.case, {"step": dt}), whole)
+        self.refinement = self._refinement(self._planner(bool(refinement["remeshable"])))
+        self.refinement.restore(refinement, same_question)
+        return self._set_up(changed(self.case, dataclasses.asdict(self.refinement.plan)), whole)
+
+    def _rough_mesh(self) -> Tetrahedra:
+        mesh = self.case.mesh
+        size = mesh.size or ANY_SIZE
+        table = mesh.model_copy(update={"size": size, "inner_size": None, "curved": False})
+        return make_tetrahedra(table, self.folder, self._comm)
+
+    def _planner(self, remeshable: bool) -> Planner:
+        case = self.case
+        assert case.accuracy is not None
+        given = {name: getattr(case, table).given().get(name) for name, table in _PLACES.items()}
+        if not remeshable:
+            given = {name: value for name, value in given.items() if _PLACES[name] != "mesh"}
+        if case.solver.iterative:
+            given["scheme"] = given["scheme"] or "energy"
+        needs = Needs.of(
+            case.accuracy.tolerance,
+            case.fluid.build(),
+            [table.build() for table in case.solid],
+            self.signals if case.probe else [],
+            case.target_strength.frequencies if case.target_strength else [],
+            case.time.end,
+        )
+        return Planner(needs, given, remeshable)
+
+    def _refinement(self, planner: Planner) -> Refinement[Setup]:
+        def build(plan: Plan) -> Setup:
+            settings = {name: v for name, v in dataclasses.asdict(plan).items() if v is not None}
+            case = changed(self.case, settings)
+            return self._set_up(case, self._mesh(case))
+
+        return Refinement(planner, build, {table.name: table.build() for table in self.case.probe})
+
+    def _mesh(self, case: Case) -> Tetrahedra:
+        if self._last_mesh is None or self._last_mesh[0] != case.mesh:
+            self._last_mesh = case.mesh, make_tetrahedra(case.mesh, self.folder, self._comm)
+        return self._last_mesh[1]
+
+    def _set_up(self, case: Case, whole: Tetrahedra) -> Setup:
+        setup = Setup(case, self.signals, whole, self._comm)
+        self.signals = setup.signals
+        return setup
+
+
+def _completed(case: Case) -> Case:
+    """With the defaults that depend on other tables."""
+    tables: dict[str, Any] = {}
+    if case.mesh.curved is None and (case.accuracy or case.solver.scheme == "energy4"):
+        tables["mesh"] = case.mesh.model_copy(update={"curved": True})
+    if asked := case.target_strength:
+        if asked.continue_ringing is None and (case.accuracy or case.time.end is None):
+            tables["target_strength"] = asked.model_copy(update={"continue_ringing": True})
+        if not case.driven():
+            signal = {"type": "gaussian", "width": pulse_for(asked.frequencies).width}
+            tables["incident"] = [IncidentTable(type="plane", direction=[0, 0, 1], signal=signal)]
+    return case.model_copy(update=tables)

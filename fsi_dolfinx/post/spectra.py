@@ -1,0 +1,81 @@
+"""The spectrum of an echo that has not died away: faded out, or continued."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_QUIET = 0.02  # the echo is faded out after it has last exceeded this part of its peak
+_SHORTER = 0.8  # of the echo: what this much of it gives shows how settled the whole is
+_FREE = 0.4  # of the echo: what follows is taken to be free ringing
+_WINDOW = 200  # samples, which bounds the number of decaying modes that are sought
+_NOISE = 1e-6  # of the echo's peak
+_SLOWEST = 1 - 1e-6  # the factor a step of a mode that seems not to decay
+
+
+def faded(echo: np.ndarray) -> np.ndarray:
+    """Each column, brought smoothly to zero over its quiet end, or at least its last tenth.
+
+    Cutting off even faint ringing would add a jump, which swamps the weak echo of long waves.
+    """
+    steps = np.arange(len(echo))[:, None]
+    loud = np.abs(echo) > _QUIET * np.abs(echo).max(axis=0)
+    start = np.minimum((steps * loud).max(axis=0), 0.9 * steps[-1])
+    part = np.clip((steps - start) / (steps[-1] - start), 0, 1)
+    return echo * np.cos(np.pi / 2 * part) ** 2
+
+
+def spectrum(signals: np.ndarray, spacing: float, frequencies: np.ndarray) -> np.ndarray:
+    """The Fourier transform of each column, held at its last value for ever.
+
+    An incident step or slow decay has not ended when the march does.
+    """
+    changes = np.diff(signals, axis=0, prepend=0.0)
+    phases = -2j * np.pi * spacing * np.arange(len(signals))
+    sums = np.array([np.exp(frequency * phases) @ changes for frequency in frequencies])
+    return spacing * sums / (1 - np.exp(-2j * np.pi * spacing * frequencies))[:, None]
+
+
+class Settled(NamedTuple):
+    """The size of a spectrum, and the relative L² error that the echo's end may leave in it."""
+
+    sizes: np.ndarray
+    doubt: float
+
+
+def continued(
+    echo: np.ndarray, spacing: float, frequencies: np.ndarray, weights: np.ndarray
+) -> Settled:
+    """The `spectrum`'s size times `weights`, with each column continued or else faded out.
+
+    It takes whichever of the two changes less when the echo is cut shorter.
+    """
+    parts = echo, echo[: max(int(_SHORTER * len(echo)), 2)]
+    ways = np.array(
+        [
+            [spectrum(faded(part), spacing, frequencies) for part in parts],
+            [np.transpose([_rung_out(x, spacing, frequencies) for x in part.T]) for part in parts],
+        ]
+    )
+    whole, shorter = np.abs(ways).swapaxes(0, 1) * weights[:, None]
+    changes = np.linalg.norm(whole - shorter, axis=1)
+    sizes = np.where(changes[1] < changes[0], whole[1], whole[0])
+    return Settled(sizes, float(np.linalg.norm(changes.min(axis=0)) / (np.linalg.norm(sizes) or 1)))
+
+
+def _rung_out(signal: np.ndarray, spacing: float, frequencies: np.ndarray) -> np.ndarray:
+    """The transform of a signal that goes on as the decaying modes of its tail, found by ESPRIT."""
+    turns = np.exp(-2j * np.pi * spacing * frequencies)
+    total = np.polynomial.polynomial.polyval(turns, signal)
+    tail = signal[int(_FREE * len(signal)) :]
+    width = min(len(tail) // 2, _WINDOW)
+    if width > 2:
+        windows = np.lib.stride_tricks.sliding_window_view(tail, width)
+        _, strengths, shapes = np.linalg.svd(windows, full_matrices=False)
+        floor = _NOISE * np.abs(signal).max() * np.sqrt(windows.size)
+        basis = shapes[: min((strengths > floor).sum(), width // 2)].T
+        poles = np.linalg.eigvals(np.linalg.lstsq(basis[:-1], basis[1:], rcond=None)[0])
+        poles = poles * np.minimum(1, _SLOWEST / np.maximum(np.abs(poles), 1e-300))
+        sizes = np.linalg.lstsq(poles ** np.arange(len(tail))[:, None], tail, rcond=None)[0]
+        onward = sizes * poles ** len(tail) / (1 - np.outer(turns, poles))
+        total = total + turns ** len(signal) * onward.sum(axis=1)
+    return spacing * total
