@@ -3,6 +3,10 @@
 import tempfile
 from pathlib import Path
 
+from mpi4py import MPI
+
+import numpy as np
+
 import fsi_dolfinx as fsi
 
 GRADING = """
@@ -15,11 +19,7 @@ BODIES = {
     "cube": (0.5, "Box(1) = {-1, -1, -1, 2, 2, 2};"),
     "torus": (0.3, "Torus(1) = {0, 0, 0, 0.8, 0.35};"),
     "plate": (0.25, "Box(1) = {-1, -1, 0, 2, 2, 0.01};"),
-    "cone": (  # in three sectors, because gmsh folds a whole cone's triangles at the tip
-        0.2,
-        "For k In {1:3}\n Cone(k) = {0, 0, -1, 0, 0, 2, 0.35, 0, 2 * Pi / 3};"
-        "Rotate{{0, 0, 1}, {0, 0, 0}, k * 2 * Pi / 3}{Volume{k};}\n EndFor\n Coherence;",
-    ),
+    "cone": (0.2, "Cone(1) = {0, 0, -1, 0, 0, 2, 0.35, 0};"),
     "L-block": (
         0.4,
         "Box(1) = {-1, -1, 0, 2, 2, 1}; Box(2) = {0, 0, -1, 2, 2, 3};"
@@ -36,10 +36,24 @@ BODIES = {
 BODIES["flooded shell"] = BODIES["empty shell"]
 
 
-def body(name: str, comm) -> tuple[fsi.MeshData, float]:
-    """A body's mesh, and its largest element size."""
-    size, script = BODIES[name]
+def random_body(seed: int) -> tuple[float, str]:
+    """An ellipsoid or a block of random proportions, with cells five times finer at one place."""
+    generator = np.random.default_rng(seed)
+    a, b, c = generator.uniform([0.8, 0.5, 0.25], [1.0, 0.9, 0.7]).round(3)
+    x, y, z = (a, b, c) * generator.uniform(-1, 1, 3)
+    script = f"Sphere(1) = {{0, 0, 0, 1}}; Dilate{{{{0, 0, 0}}, {{{a}, {b}, {c}}}}}{{Volume{{1}};}}"
+    spot = np.array([x, y, z]) / np.linalg.norm([x / a, y / b, z / c])
+    if seed % 2:
+        script = f"Box(1) = {{{-a}, {-b}, {-c}, {2 * a}, {2 * b}, {2 * c}}};"
+        spot = np.array([x, y, c])
+    distance = " + ".join(f"({axis} - ({at:.3f}))^2" for axis, at in zip("xyz", spot, strict=True))
+    field = f'Field[1] = MathEval; Field[1].F = "0.13 + 0.55 * Sqrt({distance})";'
+    return 0.65, f"{script}\n{field} Background Field = 1; Mesh.MeshSizeExtendFromBoundary = 0;"
+
+
+def body(size: float, script: str, curved: bool) -> fsi.MeshData:
+    """On this rank alone."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "body.geo")
         path.write_text(f'SetFactory("OpenCASCADE");\n{script}\n')
-        return fsi.read_mesh(path, size=size, comm=comm), size
+        return fsi.read_mesh(path, size=size, curved=curved, comm=MPI.COMM_SELF)

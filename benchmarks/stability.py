@@ -1,9 +1,14 @@
-"""Ten thousand steps after a short pulse, on awkward bodies. Ranks share out the cases.
+"""Long marches after a short pulse, on awkward bodies. Ranks share out the cases.
 
-The pulse is two steps wide, so it rings every mode. A row gives the largest pressure and solid
-energy in the last fifth of the run, over those in the second fifth: above 1 would be growth.
+    stability.py [energy] [energy4] [random]
+
+The first two take 10,000 steps on each body of bodies.py, and `random` takes 100,000 steps of
+`energy4` on ten seeded, graded meshes. The pulse is two steps wide, so it rings every mode. A row
+gives the largest pressure and solid energy in the last fifth of the run, over those in the second
+fifth: above 1 would be growth.
 """
 
+import sys
 import warnings
 from contextlib import suppress
 from pathlib import Path
@@ -11,13 +16,14 @@ from pathlib import Path
 from mpi4py import MPI
 
 import numpy as np
-from bodies import BODIES, body
+from bodies import BODIES, body, random_body
 from common import header, launch, row
 from matplotlib.figure import Figure
 
 import fsi_dolfinx as fsi
+from fsi_dolfinx.problem import model_of
 
-STEPS = 10_000
+COARSER = 1.6  # the meshes of `energy4`, which are curved
 COURANT = (0.1, 0.5, 2.0, 10.0)
 MATERIALS = {
     "steel in water": (fsi.Solid.named("steel"), fsi.Fluid.named("water")),
@@ -33,23 +39,26 @@ def ring(
     name: str, courant: float, material: str, degree: int, steps: int, scheme: str = "energy"
 ) -> np.ndarray:
     """The peak surface pressure and the solid's energy at each step, until the guard stops it."""
-    (data, size), (solid, fluid) = body(name, MPI.COMM_SELF), MATERIALS[material]
-    dt, flooded, rows = courant * size / fluid.sound_speed, name.startswith("flooded"), []
+    curved = scheme == "energy4"
+    size, script = BODIES[name] if name in BODIES else random_body(int(name.split()[1]))
+    size *= COARSER if curved and name in BODIES else 1
+    solid, fluid = MATERIALS[material]
+    dt = courant * size / fluid.sound_speed
     problem = fsi.ScatteringProblem(
-        data.mesh,
+        body(size, script, curved).mesh,
         solid=solid,
         fluid=fluid,
         dt=dt,
-        flood_cavities=flooded,
+        flood_cavities=name.startswith("flooded"),
         degree=degree,
         scheme=scheme,
     )
+    model, rows = model_of(problem), []
+    pulse = model.timed(fsi.PlaneWave((1, 2, 3), fsi.Gaussian(width=2 * dt)), steps * dt)
     with suppress(fsi.SolverError):
-        for state in problem.march(
-            fsi.PlaneWave((1, 2, 3), fsi.Gaussian(width=2 * dt)), until=steps * dt
-        ):
-            energy = state.energies.kinetic + state.energies.strain
-            rows.append([np.abs(state.scattered_pressure.x.array).max(), energy])
+        for reading in model.start(pulse).readings(steps):
+            energies = reading.energies
+            rows.append([np.abs(reading.hat_pressure()).max(), energies.kinetic + energies.strain])
     return np.array(rows)
 
 
@@ -74,26 +83,30 @@ CASES = [
 ]
 CASES += [("cube", 0.1, "rubber in water"), ("plate", 0.1, "steel in water")]
 CASES = [(*case, 2 if k % 6 < 2 else 1) for k, case in enumerate(CASES)]
+STUDIES = {
+    "energy": [(*case, 10_000, "energy") for case in CASES],
+    "energy4": [(*case, 10_000, "energy4") for case in CASES],
+    "random": [
+        (f"seed {k}", (0.25, 0.5, 1.0, 2.0)[k % 4], list(MATERIALS)[k % 3], 1, 100_000, "energy4")
+        for k in range(10)
+    ],
+}
 
-comm = MPI.COMM_WORLD
-if comm.size == 1:
-    header(
-        "body",
-        "cΔt / size",
-        "materials",
-        "degree",
-        "steps",
-        "last pressure / peak",
-        "pressure",
-        "energy",
-    )
-    print("".join(sorted(launch(2, __file__).splitlines(keepends=True))))
-else:
-    for case in CASES[comm.rank :: comm.size]:
-        found = ring(*case, STEPS)
+
+def study(name: str, comm: MPI.Comm) -> None:
+    for case in STUDIES[name][comm.rank :: comm.size]:
+        found = ring(*case)
         first, second, *_, last = (part.max(axis=0) for part in np.array_split(found, 5))
-        row(
-            *case, len(found) - 1, f"{last[0] / first[0]:.0e}", *(f"{x:.2f}" for x in last / second)
-        )
-    if comm.rank == 0:
-        side_by_side(Path("results/schemes.png"))
+        ratios = (f"{x:.2f}" for x in last / second)
+        row(*case[:4], len(found) - 1, f"{last[0] / first[0]:.0e}", *ratios)
+
+
+if __name__ == "__main__" and MPI.COMM_WORLD.size > 1:
+    study(sys.argv[1], MPI.COMM_WORLD)
+elif __name__ == "__main__":
+    for name in sys.argv[1:] or STUDIES:
+        print(f"\n## {name}\n")
+        columns = "body", "cΔt / size", "materials", "degree", "steps", "last pressure / peak"
+        header(*columns, "pressure", "energy")
+        print("".join(sorted(launch(2, __file__, name).splitlines(keepends=True))))
+    side_by_side(Path("results/schemes.png"))

@@ -109,6 +109,7 @@ class ElasticDynamics:
         self.damping = matrices.get("damping")
         trace = body.wetted.trace(body.space)
         self.pull = trace.pull / units.length**2
+        self.sweep = self.pull.T.tocsr()
         self.tests = trace.tests / units.force
 
     def is_current(self) -> bool:
@@ -180,7 +181,7 @@ class ElasticMotion:
 
     def swept(self, velocity: np.ndarray) -> np.ndarray:
         """C v."""
-        return self._dynamics.comm.allreduce(velocity @ self._dynamics.pull)
+        return self._dynamics.comm.allreduce(self._dynamics.sweep @ velocity.T).T
 
     def advance(self, velocity: np.ndarray, pressure: np.ndarray) -> Balance:
         """End the step with the free unknowns' velocity."""
@@ -189,7 +190,7 @@ class ElasticMotion:
         work = 0.0
         if self._moved is not None:
             velocity = velocity + self._moved
-            reaction = self._resistance(velocity) + pressure @ dynamics.pull.T - self._known
+            reaction = self._resistance(velocity) + (dynamics.pull @ pressure.T).T - self._known
             work = float(np.vdot(self._moved, reaction))
         work += float(np.vdot(velocity, self._force))
         dissipated = 0.0

@@ -1,7 +1,5 @@
 """Stops a march that holds energy which no load supplied."""
 
-from dataclasses import astuple
-
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -36,10 +34,10 @@ class Guard:
         """Raise `SolverError` unless the level that `step` produced is believable."""
         energies = level.energies
         self.supplied = max(self.supplied, abs(energies.work))
-        fields = np.vstack([level.surface.pressure, level.surface.mean_lam])
-        beside = self._layer * float(np.vdot(fields, fields @ self._mass)) / 2
+        fields = np.vstack([level.surface.pressure, level.surface.mean_lam]).T
+        beside = self._layer * float(np.vdot(fields, self._mass @ fields)) / 2
         held = max(energies.kinetic + abs(energies.strain), beside)
-        finite = np.isfinite([*astuple(energies), beside]).all()
+        finite = np.isfinite([*vars(energies).values(), beside]).all()
         if finite and held <= _EXCESS * self.supplied + np.finfo(float).tiny ** 0.5:
             return
         symptom = "energy appears that no load supplied" if finite else "a value is not finite"

@@ -1,6 +1,6 @@
 """The solution about one time, in SI units, as plain arrays."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -39,7 +39,9 @@ class Reading:
     @property
     def energies(self) -> Energies:
         """The balance."""
-        return Energies(*(self.units.force * part for part in astuple(self.levels[1].energies)))
+        return Energies(
+            *(self.units.force * part for part in vars(self.levels[1].energies).values())
+        )
 
     def motion(
         self, derivative: int, earlier: float = 0.0, places: np.ndarray | slice = slice(None)

@@ -85,7 +85,7 @@ class Stepper:
         body_rows, imposed = self.motion.right_side(step, data.traction, old.phi)
         right = Fields(
             velocity=body_rows,
-            potential=past_flux - g - imposed - (1 - mu) / 2 * old.lam @ self.mass,
+            potential=past_flux - g - imposed - (1 - mu) / 2 * (self.mass @ old.lam.T).T,
             flux=-past_value - alpha * e * (self.mass @ old.missed),
             missed=-alpha * (g + imposed),
         )
