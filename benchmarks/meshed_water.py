@@ -1,12 +1,15 @@
-"""The steel ball to 2% in surface pressure, beside DOLFINx with the water meshed too.
+"""The steel ball to 1%, beside DOLFINx with the water meshed too.
 
-The peer solves for the same scattered potential, out to a sphere that absorbs (the first-order
-condition of Bayliss and Turkel), by the trapezoidal rule with one LDLᵀ factorisation. Both sides
-try a list of settings on two ranks, and each is given its fastest that is accurate at both poles:
-ours to 2%, and the peer, which reaches 2% with none of them, to 3%. So the ratio is a lower bound.
-Times run from meshing to the last step, with forms and kernels already compiled.
+The peer has curved cells of degree 2 to 4, and water only as far as the side probe. There it has
+the boundary of Hagstrom and Hariharan, which is exact for each spherical harmonic that it keeps.
+It marches by the trapezoidal rule, with one LDLᵀ factorisation.
+
+Each side climbs some ladders of settings on two ranks. A rung counts if it is within 1% in both
+surface pressures, the side pressure and the displacement, and so is the next. Times run from
+meshing to the last step, with forms and kernels already compiled.
 """
 
+import gc
 import tempfile
 import time
 from pathlib import Path
@@ -18,7 +21,9 @@ import numpy as np
 import ufl
 from common import error, header, launch, row
 from petsc4py import PETSc
+from scipy.interpolate import CubicSpline
 from scipy.spatial import KDTree
+from scipy.special import sph_harm_y
 
 import fsi_dolfinx as fsi
 from fsi_dolfinx.analytic import Sphere
@@ -27,46 +32,78 @@ from fsi_dolfinx.analytic import Sphere
 STEEL = fsi.Solid(7.85, p_wave_speed=5985 / 1500, s_wave_speed=3195 / 1500)
 WATER, END = fsi.Fluid(1, 1), 12.0
 WAVE = fsi.PlaneWave((0, 0, 1), fsi.Gaussian(delay=3.5, width=0.5))
-POLES = {"front": (0, 0, -1), "back": (0, 0, 1)}
+PROBES = {
+    "front": fsi.Probe("scattered_pressure", (0, 0, -1)),
+    "back": fsi.Probe("scattered_pressure", (0, 0, 1)),
+    "side": fsi.Probe("scattered_pressure", (-2, 0, 0)),
+    "pole": fsi.Probe("displacement", (0, 0, -1)),
+}
+RADIUS, HARMONICS, TOLERANCE = 2.0, 10, 0.01
 comm = MPI.COMM_WORLD
 
 
-def mesh(size: float, inner: float, outer: float = 0, radius: float = 0) -> fsi.MeshData:
-    """Elements of `size` on the ball, growing to `inner` within it and to `outer` in the water."""
-    r = "Sqrt(x * x + y * y + z * z)"
-    within = f"Min({inner}, {size} + Max(0, 1 - {r}))"
-    around = f"Min({max(outer - size, 0)}, 0.5 * Max(0, {r} - 1))"
-    script = f"""SetFactory("OpenCASCADE"); Sphere(1) = {{0, 0, 0, 1}};
-        Field[1] = MathEval; Background Field = 1; Mesh.MeshSizeExtendFromBoundary = 0;
-        Field[1].F = "{within} + {around}";
-    """
-    if radius:
-        script += f"""Sphere(2) = {{0, 0, 0, {radius}}}; Coherence;
-        Physical Volume("steel") = {{1}}; Physical Volume("water") = {{2}};
-        Physical Surface("wet") = Surface In BoundingBox{{-1.1, -1.1, -1.1, 1.1, 1.1, 1.1}};"""
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "ball.geo").write_text(script + "\n")
-        return fsi.read_mesh(Path(folder, "ball.geo"))
-
-
-def ours(size: float, inner: float, degree: int, dt: float) -> dict:
+def ours(size: float, degree: int, split: int, dt: float) -> dict:
+    ball = fsi.sphere_mesh(1.0, size=size, inner_size=2 * size, curved=True)
     problem = fsi.ScatteringProblem(
-        mesh(size, inner).mesh, solid=STEEL, fluid=WATER, dt=dt, degree=degree
+        ball.mesh, solid=STEEL, fluid=WATER, dt=dt, degree=degree, split=split, scheme="energy4"
     )
-    probes = {name: fsi.Probe("scattered_pressure", point) for name, point in POLES.items()}
-    return fsi.record(problem, WAVE, probes, until=END)
+    found = fsi.record(problem, WAVE, PROBES, until=END)
+    return found | {"pole": found["pole"][:, 2]}
 
 
-def peer(size: float, inner: float, degree: int, dt: float, outer: float, radius: float) -> dict:
-    data = mesh(size, inner, outer, radius)
+def ball_in_water(size: float, outer: float) -> fsi.MeshData:
+    """Cells of `size` on the ball, growing inwards, and outwards to `outer`."""
+    r = "Sqrt(x * x + y * y + z * z)"
+    script = f"""SetFactory("OpenCASCADE"); Sphere(1) = {{0, 0, 0, 1}};
+        Sphere(2) = {{0, 0, 0, {RADIUS}}}; Coherence;
+        Physical Volume("steel") = {{1}}; Physical Volume("water") = {{2}};
+        Field[1] = MathEval; Background Field = 1; Mesh.MeshSizeExtendFromBoundary = 0;
+        Field[1].F = "{size} * (1 + Max(0, 1 - {r})) + {outer - size} * Max(0, {r} - 1)";
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "ball.geo").write_text(script)
+        return fsi.read_mesh(Path(folder, "ball.geo"), curved=True)
+
+
+def harmonics(x: np.ndarray) -> np.ndarray:
+    """The real spherical harmonics in the directions of x, a row for each."""
+    polar = np.arctan2(np.hypot(x[:, 0], x[:, 1]), x[:, 2])
+    azimuth = np.arctan2(x[:, 1], x[:, 0])
+    rows = []
+    for n in range(HARMONICS + 1):
+        values = sph_harm_y(n, np.arange(n + 1)[:, None], polar, azimuth)
+        rows += [values[:1].real, 2**0.5 * values[1:].real, 2**0.5 * values[1:].imag]
+    return np.vstack(rows)
+
+
+class Boundary:
+    """w in ∂ᵣφ = −φ̇ − φ/R + w, for each harmonic. It is kept at the middles of the steps."""
+
+    def __init__(self, dt: float) -> None:
+        n = np.repeat(np.arange(HARMONICS + 1), 2 * np.arange(HARMONICS + 1) + 1)[:, None]
+        j = np.arange(1, HARMONICS + 1)
+        below = (j * (j - 1) - n * (n + 1)) / (4 * RADIUS**2)
+        rates = np.diag(-j / RADIUS) + np.eye(len(j), k=1) + below[..., None] * np.eye(len(j), k=-1)
+        inverse = np.linalg.inv(np.eye(len(j)) - dt / 2 * rates)
+        self.onward = inverse @ (np.eye(len(j)) + dt / 2 * rates)
+        self.driven = dt * inverse[..., 0] * 2 * below[:, :1]
+        self.state = np.zeros_like(self.driven)
+
+    def advance(self, phi: np.ndarray) -> np.ndarray:
+        self.state = (self.onward @ self.state[..., None])[..., 0] + self.driven * phi[:, None]
+        return self.state[:, 0]
+
+
+def peer(size: float, degree: int, outer: float, water_degree: int, dt: float) -> dict:
+    data = ball_in_water(size, outer)
     whole = data.mesh
     solid, water = (
         dolfinx.mesh.create_submesh(whole, 3, data.cells[name])[0] for name in ("steel", "water")
     )
     U = dolfinx.fem.functionspace(solid, ("Lagrange", degree, (3,)))
-    Q = dolfinx.fem.functionspace(water, ("Lagrange", 2))
+    Q = dolfinx.fem.functionspace(water, ("Lagrange", water_degree))
     u, v, phi, psi = (f(V) for V in (U, Q) for f in (ufl.TrialFunction, ufl.TestFunction))
-    solid_dx, water_dx = ufl.dx(domain=solid), ufl.dx(domain=water)
+    solid_dx, water_dx = ufl.dx(solid, degree=2 * degree), ufl.dx(water, degree=2 * water_degree)
 
     def walls(test) -> ufl.Measure:
         water.topology.create_connectivity(2, 3)
@@ -75,9 +112,9 @@ def peer(size: float, inner: float, degree: int, dt: float, outer: float, radius
             test(np.linalg.norm(dolfinx.mesh.compute_midpoints(water, 2, facets), axis=1))
         ]
         tags = dolfinx.mesh.meshtags(water, 2, facets, np.ones(len(facets), dtype=np.int32))
-        return ufl.ds(1, domain=water, subdomain_data=tags)
+        return ufl.ds(1, domain=water, subdomain_data=tags, degree=2 * water_degree)
 
-    wet, far = walls(lambda r: r < 1.01), walls(lambda r: r > 1.01)
+    wet, far = walls(lambda r: r < 1.5), walls(lambda r: r > 1.5)
 
     def matrix(form: ufl.Form) -> PETSc.Mat:
         assembled = dolfinx.fem.petsc.assemble_matrix(dolfinx.fem.form(form))
@@ -89,12 +126,16 @@ def peer(size: float, inner: float, degree: int, dt: float, outer: float, radius
     )
     A = matrix(ufl.inner(stress, ufl.grad(v)) * solid_dx)
     M = matrix(STEEL.density * ufl.inner(u, v) * solid_dx)
-    K = matrix(ufl.inner(ufl.grad(phi), ufl.grad(psi)) * water_dx + phi * psi / radius * far)
+    K = matrix(ufl.inner(ufl.grad(phi), ufl.grad(psi)) * water_dx + phi * psi / RADIUS * far)
     N, B = matrix(phi * psi * water_dx), matrix(phi * psi * far)
 
-    # The meshes conform, so a quadratic function of the water restricts to one of the solid.
-    T = dolfinx.fem.functionspace(solid, ("Lagrange", 2))
-    trace = ufl.TestFunction(T) * ufl.dot(u, ufl.FacetNormal(solid)) * ufl.ds(domain=solid)
+    # The meshes conform, so a function of the water restricts to one of the solid.
+    T = dolfinx.fem.functionspace(solid, ("Lagrange", water_degree))
+    trace = (
+        ufl.TestFunction(T)
+        * ufl.dot(u, ufl.FacetNormal(solid))
+        * ufl.ds(solid, degree=degree + water_degree)
+    )
     C = restriction(T, Q).matMult(matrix(trace))
     x = Q.tabulate_dof_coordinates()[: Q.dofmap.index_map.size_local]
     G = matrix(phi * psi * ufl.FacetNormal(water)[2] * wet)
@@ -111,9 +152,19 @@ def peer(size: float, inner: float, degree: int, dt: float, outer: float, radius
     right = PETSc.Vec().createMPI(nest.getSizes()[0])
     change = right.duplicate()
     (d, w), (f, p), incident = A.createVecs(), K.createVecs(), K.createVecRight()
-    at_poles = np.array([np.linalg.norm(x - point, axis=1) < 1e-9 for point in POLES.values()])
+    on_boundary = np.linalg.norm(x, axis=1) > RADIUS - 0.02
+    shapes = harmonics(x[on_boundary])
+    at_side = harmonics(np.array([PROBES["side"].point]))[:, 0]
+    poles = np.array([np.linalg.norm(x - (0, 0, z), axis=1) < 1e-9 for z in (-1, 1)])
+    nodes = U.tabulate_dof_coordinates()[: U.dofmap.index_map.size_local]
+    pole = np.linalg.norm(nodes - PROBES["pole"].point, axis=1) < 1e-9
+    boundary, missing = Boundary(dt), K.createVecRight()
+
+    def amplitudes(field: PETSc.Vec) -> np.ndarray:
+        return comm.allreduce(shapes @ (B * field).array[on_boundary]) / RADIUS**2
+
     times = np.arange(round(END / dt) + 1) * dt
-    pressures = [np.zeros(2)]
+    rows = [np.zeros(4)]
     for t in times[1:]:
         incident.array[:] = np.mean(
             [WAVE.signal(t - s * dt - x[:, 2]) for s in (0.2113, 0.7887)], 0
@@ -121,7 +172,8 @@ def peer(size: float, inner: float, degree: int, dt: float, outer: float, radius
         load = A.createVecLeft()
         C.multTranspose(incident, load)
         first = M * (2 * w) - A * (dt * d) - dt * load
-        second = K * (dt * f) - N * (2 * p) - G * (dt * incident)
+        missing.array[on_boundary] = dt * boundary.advance(amplitudes(f)) @ shapes
+        second = K * (dt * f) - N * (2 * p) - G * (dt * incident) - B * missing
         right.array[:] = np.concatenate([first.array, second.array])
         solver.solve(right, change)
         for value, rate, delta in zip(
@@ -129,8 +181,12 @@ def peer(size: float, inner: float, degree: int, dt: float, outer: float, radius
         ):
             value.array[:] += delta
             rate.array[:] = 2 / dt * delta - rate.array
-        pressures.append(at_poles @ p.array)
-    return {"time": times, **dict(zip(POLES, comm.allreduce(np.array(pressures)).T, strict=True))}
+        side = at_side @ amplitudes(p) / comm.size
+        rows.append([*(poles @ p.array), side, pole @ d.array[2::3]])
+    columns = comm.allreduce(np.array(rows)).T
+    for item in (solver, nest):
+        item.destroy()
+    return {"time": times, **dict(zip(PROBES, columns, strict=True))}
 
 
 def restriction(T, Q) -> PETSc.Mat:
@@ -142,38 +198,53 @@ def restriction(T, Q) -> PETSc.Mat:
     return PETSc.Mat().createAIJ([(len(points), None) for points in own], csr=csr)
 
 
-def fastest(solver, settings: list[tuple], tolerance: float) -> float:
-    exact, best = Sphere([(1.0, STEEL)], WATER), np.inf
-    for degree in {setting[2] for setting in settings}:
-        solver(0.5, 0.5, degree, 1.0, *(1.0, 2.0)[: len(settings[0]) - 4])
-    for setting in settings:
+def climb(solver, ladder: list[tuple], exact: dict) -> float:
+    """The time of the first rung that passes, if the next does too."""
+    solver(*ladder[0][:-1], END / 2)  # which compiles
+    passed = None
+    for rung in ladder:
+        gc.collect()
         start = time.perf_counter()
-        found = solver(*setting)
+        found = solver(*rung)
         spent = comm.allreduce(time.perf_counter() - start, op=MPI.MAX)
-        errors = [
-            error(found[name], exact.transient(WAVE, "scattered_pressure", point, found["time"]))
-            for name, point in POLES.items()
-        ]
-        best = min(best, spent if max(errors) <= tolerance else np.inf)
+        errors = [error(found[name], exact[name](found["time"])) for name in PROBES]
         if comm.rank == 0:
-            row(solver.__name__, setting, *(f"{e:.2%}" for e in errors), f"{spent:.1f}")
-    return best
+            row(solver.__name__, rung, *(f"{e:.2%}" for e in errors), f"{spent:.1f}")
+        if max(errors) <= TOLERANCE and passed:
+            return passed
+        passed = spent if max(errors) <= TOLERANCE else None
+    return np.inf
 
 
-OURS = [(0.26, 0.8, 2, 0.065), (0.24, 0.8, 2, 0.05), (0.24, 0.8, 2, 0.06), (0.22, 0.8, 2, 0.065)]
+def series(probe: fsi.Probe) -> CubicSpline:
+    times = np.linspace(0, END + 1, 1300)
+    values = Sphere([(1.0, STEEL)], WATER).transient(WAVE, probe.quantity, probe.point, times)
+    return CubicSpline(times, values.reshape(len(times), -1)[:, -1])
+
+
+def rungs(rung, count: int = 5) -> list[tuple]:
+    """Each is about a tenth finer than the one before."""
+    return [tuple(round(x, 3) for x in rung(0.9**k)) for k in range(count)]
+
+
+OURS = [
+    rungs(lambda h: (0.65 * h, 3, 3, 0.24 * h)),
+    rungs(lambda h: (0.42 * h, 2, 2, 0.24 * h)),
+]
 PEER = [
-    (0.22, 0.8, 2, 0.05, 0.3, 4),
-    (0.22, 0.8, 2, 0.05, 0.33, 4.5),
-    (0.19, 0.8, 2, 0.05, 0.33, 4),
-    (0.19, 0.8, 2, 0.04, 0.35, 4.5),
-    (0.19, 0.8, 2, 0.05, 0.3, 5),
-    (0.19, 0.8, 2, 0.03, 0.3, 5),
+    rungs(lambda h: (0.28 * h, 2, 0.4 * h, 2, 0.04 * h), 4),
+    rungs(lambda h: (0.45 * h, 3, 0.65 * h, 3, 0.04 * h)),
+    rungs(lambda h: (0.6 * h, 3, 0.9 * h, 4, 0.04 * h)),
 ]
 
 if comm.size == 1:
-    header("solver", "size, inner size, degree, step, water's size and radius", *POLES, "seconds")
+    header("solver", "settings, in the order of its arguments", *PROBES, "seconds")
     print(launch(2, __file__))
 else:
-    ratio = 1 / fastest(ours, OURS, 0.02) * fastest(peer, PEER, 0.03)
+    exact = {name: series(probe) for name, probe in PROBES.items()}
+    best = [
+        min(climb(solver, ladder, exact) for ladder in ladders)
+        for solver, ladders in ((ours, OURS), (peer, PEER))
+    ]
     if comm.rank == 0:
-        row("ratio of the fastest", "", "", "", f"{ratio:.1f}")
+        row("ratio of the fastest", *[""] * 5, f"{best[1] / best[0]:.1f}")

@@ -31,6 +31,10 @@ from fsi_dolfinx.problem import SPLITS
 # For 1% in `energy4`. Each grows as tolerance^(−1/order).
 _STEPS_A_PERIOD = 5.8
 _HATS_A_WAVELENGTH = 7.0
+# A pulse has only a tenth of its peak at its highest frequency, but a target strength is read
+# there in full, with its resonances. On the other hand, it is read far from the hats.
+_STEPS_FOR_AN_ECHO = 8.5
+_HATS_FOR_AN_ECHO = 5.0
 _CELLS_A_WAVELENGTH = {1: 24.0, 2: 6.0, 3: 3.0, 4: 1.8}  # of the slowest wave, by degree
 _CELLS_A_TURN = 12.5
 _CELLS_A_DIAGONAL = 4.0
@@ -66,7 +70,8 @@ class Needs(NamedTuple):
     tolerance: float
     fluid: Fluid
     solids: Sequence[Solid]
-    frequency: float  # the highest, or 0 if no signal has a band
+    band: float  # the highest frequency of the probes' signals, or 0
+    echo: float  # that of the target strength, or 0
     until: float | None
     jumps: bool  # whether a signal has one
 
@@ -87,11 +92,11 @@ class Needs(NamedTuple):
             s if isinstance(s, Signal) else Measured(times=times, values=sample(s, times))
             for s in signals
         ]
-        frequency = max([0.0, *frequencies, *map(highest_frequency, shapes)])
+        band = max(map(highest_frequency, shapes), default=0.0)
         jumps = any(
             isinstance(s, Exponential) or (isinstance(s, Step) and not s.rise_time) for s in shapes
         )
-        return cls(tolerance, fluid, solids, frequency, until, jumps)
+        return cls(tolerance, fluid, solids, band, max(frequencies, default=0.0), until, jumps)
 
 
 def pulse_for(frequencies: Sequence[float]) -> Gaussian:
@@ -143,7 +148,8 @@ class Planner:
         needs, order = self.needs, self.scheme.order
         c = needs.fluid.sound_speed
         shape = shape_at({})
-        frequency = needs.frequency or 2 * c / shape.diagonal
+        band = needs.band or (0.0 if needs.echo else 2 * c / shape.diagonal)
+        frequency = max(band, needs.echo)
         fineness = (0.01 / needs.tolerance) ** (1 / order)
         denser = fineness * (1 if order > 2 else _SECOND_ORDER)
         bulk = min((_SURFACE_WAVE * solid.s_wave_speed for solid in needs.solids), default=c)
@@ -152,8 +158,10 @@ class Planner:
         )
         degree = self.given.get("degree", (4 if slowest < _SLOW * c else 3) if order > 2 else 2)
         # Slow waves are weakly driven by the fluid, so they count by half on the surface.
-        hat = math.sqrt(c * min(c, slowest)) / frequency / (_HATS_A_WAVELENGTH * denser)
-        period = min(1 / frequency, (needs.until or math.inf) * _STEPS_A_PERIOD / _LEAST_STEPS)
+        hat = math.sqrt(c * min(c, slowest)) / denser
+        hat /= max(_HATS_A_WAVELENGTH * band, _HATS_FOR_AN_ECHO * needs.echo)
+        rate = max(_STEPS_A_PERIOD * band, _STEPS_FOR_AN_ECHO * needs.echo)
+        rate = max(rate, _LEAST_STEPS / (needs.until or math.inf))
 
         mesh: dict[str, Any] = dict.fromkeys(("size", "inner_size", "per_turn"))
         if self.remeshable:
@@ -169,7 +177,7 @@ class Planner:
             mesh |= {name: self.given[name] for name in mesh.keys() & self.given.keys()}
             shape = shape_at(mesh)
         split = min(max(math.ceil(shape.facet / hat - 0.2), 2), SPLITS[-1])
-        step = _rounded(period / (_STEPS_A_PERIOD * denser))
+        step = _rounded(1 / (rate * denser))
         return replace(Plan(self.scheme.basis.name, degree, split, step, **mesh), **self.given)
 
     def finer(self, plan: Plan, factor: float) -> Plan:

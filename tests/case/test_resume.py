@@ -104,8 +104,13 @@ def test_signals_write_a_checkpoint_first(number, ranks, unbroken, tmp_path):
     assert_same_results(tmp_path, unbroken)
 
 
-def test_a_later_end_goes_on_from_a_finished_run(tmp_path):
-    extra = "[target_strength]\nfrequencies = [900]\n[output]\nfields_every = 3\n"
+@pytest.mark.parametrize(
+    "solver", ["", 'scheme = "energy4"\ndegree = 3\n'], ids=["energy", "energy4"]
+)
+def test_a_later_end_goes_on_from_a_finished_run(solver, tmp_path):
+    extra = (
+        "[target_strength]\nfrequencies = [900]\n[output]\nfields_every = 9\n[solver]\n" + solver
+    )
     fsi.run_case(write_case(tmp_path, ("end = 2e-3", "end = 1.1e-3"), extra=extra), tmp_path / "a")
     case = write_case(tmp_path, extra=extra)
     fsi.run_case(case, tmp_path / "b")
@@ -169,11 +174,12 @@ def test_overwrite_replaces_only_the_runs_own_files(tmp_path):
     assert len((tmp_path / "probes.csv").read_text().splitlines()) == 42
 
 
-def test_results_of_format_1_still_open_and_go_on(tmp_path):
-    stored = shutil.copytree(ROOT / "tests" / "format_1", tmp_path / "stored")
+@pytest.mark.parametrize("name", ["format_1", "format_2"])
+def test_stored_results_still_open_and_go_on(name, tmp_path):
+    stored = shutil.copytree(ROOT / "tests" / name, tmp_path / "stored")
     assert len(fsi.plot_results(stored)) == 4
     case = write_case(stored, ("end = 1e-3", "end = 2e-3"), text=(stored / "case.toml").read_text())
     fsi.run_case(case, stored, resume=True)
     fsi.run_case(case, tmp_path / "fresh")
-    for name in TABLES:
-        assert_same_table(stored / name, tmp_path / "fresh" / name)
+    for table in TABLES:
+        assert_same_table(stored / table, tmp_path / "fresh" / table)

@@ -1,5 +1,7 @@
 """The coupled solver against the series: the shipped cases, and convergence on coarse meshes."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import (
@@ -16,6 +18,7 @@ from helpers import (
     read_table,
     write_case,
 )
+from scipy.interpolate import CubicSpline
 
 import fsi_dolfinx as fsi
 from fsi_dolfinx.analytic import Sphere
@@ -54,6 +57,13 @@ def case_errors(name, folder, *edits):
 def test_steel_ball_from_a_msh_file(tmp_path):
     edit = 'shape = "sphere"\nradius = 0.15', f'file = "{ROOT}/meshes/ball.msh"'
     assert case_errors("steel_ball", tmp_path, edit).max() < 0.06
+
+
+@pytest.mark.parametrize("name", ["steel_ball", "steel_shell"])
+def test_each_column_is_as_the_manual_gives_it(name, tmp_path):
+    page = (ROOT / "docs" / "validation.md").read_text(encoding="utf-8")
+    stated = re.findall(r"([\d.]+)%", re.search(rf"(?m)^\| {name} \| [\d,]+ \|.*", page)[0])
+    assert (100 * case_errors(name, tmp_path) <= np.array(stated, dtype=float) + 0.05).all()
 
 
 @pytest.mark.parametrize("name", ["acrylic_ball", "steel_shell"])
@@ -149,11 +159,23 @@ def breathing(solid, inner, signal, times):
     amplitudes = np.linalg.inv(matrix)[:, :, 0] * -load[:, None]
     motion = (u * amplitudes).sum(axis=1)
     spectra = motion, 2 * mu * (shear * amplitudes).sum(axis=1), impedance * motion * np.exp(s)
-    u, deviator, far = (np.interp(times, t, np.fft.irfft(x) * np.exp(damping * t)) for x in spectra)
+    u, deviator, far = (
+        CubicSpline(t, np.fft.irfft(x) * np.exp(damping * t))(times) for x in spectra
+    )
     return u, np.abs(deviator), far
 
 
-def test_a_pressure_driven_hollow_sphere_converges_to_its_closed_form(tmp_path):
+@pytest.mark.parametrize(
+    ("solver", "sizes", "rate"),
+    [
+        ("{}", ("0.4", "0.2"), (1.5, 0.9, 1.5)),
+        ('{ scheme = "energy4", degree = 3 }', ("0.8", "0.45"), (3, 1.5, 3)),
+    ],
+    ids=["energy", "energy4"],
+)
+def test_a_pressure_driven_hollow_sphere_converges_to_its_closed_form(
+    solver, sizes, rate, tmp_path
+):
     case = """
         mesh = { shape = "sphere", radius = 1, inner_radius = 0.8, size = SIZE }
         fluid = { density = 1, sound_speed = 1 }
@@ -169,8 +191,8 @@ def test_a_pressure_driven_hollow_sphere_converges_to_its_closed_form(tmp_path):
         ]
     """
     errors, triangles = [], []
-    for size in ("0.4", "0.2"):
-        path = write_case(tmp_path, ("SIZE", size), text=case)
+    for size in sizes:
+        path = write_case(tmp_path, ("SIZE", size), text=case, extra=f"solver = {solver}")
         triangles.append(fsi.run_case(path, tmp_path, overwrite=True)["surface_triangles"])
         found = read_table(tmp_path / "probes.csv")
         exact = breathing(STEEL, 0.8, WAVE.signal, found["time"])
@@ -179,7 +201,7 @@ def test_a_pressure_driven_hollow_sphere_converges_to_its_closed_form(tmp_path):
         )
     u, stress, far = errors[1]
     assert u < 0.04 and far < 0.04 and stress < 0.1
-    assert rates(errors, triangles)[[0, 2]].min() > 1.5
+    assert (rates(errors, triangles) > rate).all(), errors
 
 
 def test_target_strength_over_a_band_and_in_several_directions():

@@ -65,6 +65,14 @@ def test_the_step_operator_has_no_growing_mode(proportions, dt, solid):
     assert np.abs(found[~rigid]).max() < 1 + 1e-9
 
 
+@pytest.mark.parametrize(
+    ("proportions", "dt", "solid"), [((1, 1, 1), 1.0, STEEL), ((1, 1, 0.02), 0.7, RUBBER)]
+)
+def test_nor_has_that_of_energy4(proportions, dt, solid):
+    found = eigenvalues(block(proportions, dt, solid, scheme="energy4"))
+    assert np.abs(found[np.abs(found - 1) > 1e-4]).max() < 1 + 1e-9
+
+
 def test_that_check_sees_the_papers_alternating_mode():
     with pytest.warns(fsi.AccuracyWarning, match="short runs only"):
         found = eigenvalues(block((1, 1, 1), 0.2, scheme="paper"))
@@ -77,8 +85,9 @@ def test_that_check_sees_the_papers_alternating_mode():
         (lambda: from_script("Torus(1) = {0, 0, 0, 0.8, 0.35};", 0.45), 0.05, {}),
         (lambda: fsi.box_mesh((2, 2, 0.01), size=0.5), 0.25, {"solid": RUBBER}),
         (lambda: ball(0.5, 0.8), 5.0, {"flood_cavities": True}),
+        (lambda: fsi.sphere_mesh(1, size=0.9, curved=True), 0.2, {"scheme": "energy4"}),
     ],
-    ids=["torus", "plate", "flooded shell"],
+    ids=["torus", "plate", "flooded shell", "curved ball"],
 )
 def test_long_marches_decay(make, dt, options):
     problem = problem_on(make(), dt, degree=1, **options)

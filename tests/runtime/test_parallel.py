@@ -41,10 +41,16 @@ Physical Surface("foot") = {5}; Physical Surface("side") = {2};
 
 
 @pytest.mark.filterwarnings("ignore::fsi_dolfinx.AccuracyWarning")
-@pytest.mark.parametrize(("flooded", "ranks"), [("false", (2, 3)), ("true", (2,))])
-def test_one_two_and_three_ranks_agree(flooded, ranks, tmp_path):
+@pytest.mark.parametrize(
+    ("flooded", "scheme", "ranks"),
+    [("false", "energy", (2, 3)), ("true", "energy", (2,)), ("true", "energy4", (3,))],
+)
+def test_one_two_and_three_ranks_agree(flooded, scheme, ranks, tmp_path):
     (tmp_path / "body.geo").write_text(BODY)
-    case = write_case(tmp_path, ("FLOODED", flooded), text=CASE)
+    coarser = [("size = 0.4", "size = 0.7"), ("step = 0.1", "step = 0.4")] * (scheme == "energy4")
+    case = write_case(
+        tmp_path, ("FLOODED", flooded), *coarser, text=CASE, extra=f"solver.scheme = '{scheme}'"
+    )
     fsi.run_case(case, tmp_path / "1")
     for count in ranks:
         command_line("run", case, "-o", tmp_path / str(count), ranks=count)

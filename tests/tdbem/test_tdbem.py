@@ -112,14 +112,14 @@ def test_laplace_transforms_tend_to_the_helmholtz_eigenvalues_at_second_order():
     assert (errors[0] / errors[1]).min() > 3
 
 
-@pytest.mark.parametrize("scheme", ["energy", "paper"])
+@pytest.mark.parametrize("scheme", ["energy", "paper", "energy4"])
 @pytest.mark.parametrize("scale", [1.0, 1e-60])
-def test_history_is_the_convolution_with_the_matrices(scheme, scale):
-    surface = surface_of(ball(0.5))
+def test_history_is_the_convolution_with_the_matrices(laplace, scheme, scale):
+    surface = laplace[0]
     operators = tdbem.RetardedOperators(surface, 0.03, scheme=scheme)
     V, K, Kt, W = (lags(operators, name) for name in NAMES)
     history = tdbem.History(operators)
-    phi, lam = scale * np.random.default_rng(0).standard_normal((2, 150, len(surface.points)))
+    phi, lam = scale * np.random.default_rng(0).standard_normal((2, 150, V.shape[1]))
     for n in range(150):
         value, flux = history.sums()
         past = range(1, min(n + 1, operators.lags))
