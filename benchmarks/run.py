@@ -9,6 +9,7 @@ for name in sys.argv[1:] or [
     *ALL.split(),
     "vector_code",
     "tolerance",
+    "estimates",
     "memory",
     "reading",
     "large",

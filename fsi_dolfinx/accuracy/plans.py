@@ -35,13 +35,13 @@ _HATS_A_WAVELENGTH = 7.0
 # there in full, with its resonances. On the other hand, it is read far from the hats.
 _STEPS_FOR_AN_ECHO = 8.5
 _HATS_FOR_AN_ECHO = 5.0
-_CELLS_A_WAVELENGTH = {1: 24.0, 2: 6.0, 3: 3.0, 4: 1.8}  # of the slowest wave, by degree
+_CELLS_A_WAVELENGTH = {1: 30.0, 2: 10.0, 3: 5.5, 4: 3.6}  # of the slowest wave, by degree
+_BENDING = 2.0  # the fluid drives bending waves weakly, so they count as this much longer
 _CELLS_A_TURN = 12.5
 _CELLS_A_DIAGONAL = 4.0
 _SECOND_ORDER = 3.0  # times as many steps and hats, for `energy`
 _SURFACE_WAVE = 0.8  # of the shear speed: about that of Scholte's wave on a plastic
-_SLOW = 1.2  # of the fluid's speed: a solid with slower waves gets degree 4
-_GROWTH = 2.0  # of the cells, from the walls inwards
+_GROWTH = 1.8  # of the cells from the walls inwards, where surface waves do not reach
 _WIDEST_SPLIT = 4
 _LEAST_STEPS = 20
 _SAMPLES = 20_001  # of a plain function of time
@@ -152,26 +152,31 @@ class Planner:
         frequency = max(band, needs.echo)
         fineness = (0.01 / needs.tolerance) ** (1 / order)
         denser = fineness * (1 if order > 2 else _SECOND_ORDER)
-        bulk = min((_SURFACE_WAVE * solid.s_wave_speed for solid in needs.solids), default=c)
-        slowest = min(
-            [bulk, *(_flexural(s, needs.fluid, shape.thickness, frequency) for s in needs.solids)]
-        )
-        degree = self.given.get("degree", (4 if slowest < _SLOW * c else 3) if order > 2 else 2)
+        bulk = _SURFACE_WAVE * min(solid.s_wave_speed for solid in needs.solids)
+        bending = min(_flexural(s, needs.fluid, shape.thickness, frequency) for s in needs.solids)
+        slowest = min(bulk, bending)
         # Slow waves are weakly driven by the fluid, so they count by half on the surface.
         hat = math.sqrt(c * min(c, slowest)) / denser
         hat /= max(_HATS_A_WAVELENGTH * band, _HATS_FOR_AN_ECHO * needs.echo)
         rate = max(_STEPS_A_PERIOD * band, _STEPS_FOR_AN_ECHO * needs.echo)
         rate = max(rate, _LEAST_STEPS / (needs.until or math.inf))
 
+        wavelength = min(bulk, _BENDING * bending) / frequency
+        cells = {p: wavelength / (count * fineness) for p, count in _CELLS_A_WAVELENGTH.items()}
+        size = min(
+            self.given.get("split", _WIDEST_SPLIT) * hat,
+            shape.diagonal / (_CELLS_A_DIAGONAL * fineness),
+        )
+        size = self.given.get("size", size) if self.remeshable else shape.facet
+        degree = self.given.get("degree", (3 if size <= cells[3] else 4) if order > 2 else 2)
+
         mesh: dict[str, Any] = dict.fromkeys(("size", "inner_size", "per_turn"))
         if self.remeshable:
-            cell = 1 / frequency / (_CELLS_A_WAVELENGTH[degree] * fineness)
-            coarsest = shape.diagonal / (_CELLS_A_DIAGONAL * fineness)
-            size = min(slowest * cell, self.given.get("split", _WIDEST_SPLIT) * hat, coarsest)
+            size = min(size, cells[degree])
             size = self.given.get("size", _rounded(min(size, self.given.get("inner_size", size))))
             mesh = {
                 "size": size,
-                "inner_size": max(size, _rounded(min(bulk * cell, _GROWTH * size))),
+                "inner_size": _rounded(_GROWTH * size),
                 "per_turn": 0.0 if "size" in self.given else _rounded(_CELLS_A_TURN * fineness),
             }
             mesh |= {name: self.given[name] for name in mesh.keys() & self.given.keys()}
