@@ -8,7 +8,19 @@ from pathlib import Path
 from fsi_dolfinx.errors import InputError, check_number
 from fsi_dolfinx.meshing import skins
 from fsi_dolfinx.meshing.elements import VOLUMES, Elements
-from fsi_dolfinx.meshing.formats import cad, exodus, gmsh_meshes, others, stl, vtk, wavefront, xdmf
+from fsi_dolfinx.meshing.formats import (
+    cad,
+    exodus,
+    gmsh_meshes,
+    medit,
+    netgen,
+    polygon_files,
+    stl,
+    vtk_legacy,
+    vtk_xml,
+    wavefront,
+    xdmf,
+)
 from fsi_dolfinx.meshing.formats.abaqus import read_abaqus
 from fsi_dolfinx.meshing.formats.nastran import read_nastran
 from fsi_dolfinx.meshing.mesher.attempts import note_cap
@@ -25,10 +37,13 @@ _MESHERS: dict[str, Callable[[Path, Sizing, float], Elements]] = {
 }
 # Meshes whose regions are the values of a cell array, which the user may name.
 _WITH_ARRAYS: dict[str, Callable[[Path, str | None], Elements]] = {
-    **dict.fromkeys((".vtu", ".pvtu", ".pvd"), vtk.read_xml),
-    ".vtk": vtk.read_legacy,
+    **dict.fromkeys((".vtu", ".pvtu", ".vtp", ".pvtp", ".pvd"), vtk_xml.read_xml),
+    ".vtk": vtk_legacy.read_legacy,
     **dict.fromkeys((".xdmf", ".xmf"), xdmf.read_xdmf),
-    **dict.fromkeys(others.MODULES, others.read_other),
+    ".mesh": medit.read_text_mesh,
+    ".meshb": medit.read_binary_mesh,
+    ".vol": netgen.read_netgen,
+    ".ply": polygon_files.read_ply,
 }
 _WITH_GROUPS: dict[str, Callable[[Path], Elements]] = {
     ".msh": gmsh_meshes.read_msh,
@@ -39,6 +54,7 @@ _WITH_GROUPS: dict[str, Callable[[Path], Elements]] = {
     **dict.fromkeys((".e", ".exo", ".ex2", ".g", ".gen"), exodus.read_exodus),
     ".stl": stl.read_stl,
     ".obj": wavefront.read_obj,
+    ".off": polygon_files.read_off,
 }
 
 logger = logging.getLogger(__name__)

@@ -1,14 +1,16 @@
-"""Meshes whose regions are the values of a cell array, as meshio returns them."""
+"""Meshes whose regions are the values of a cell array."""
 
 import logging
 import re
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fsi_dolfinx.errors import InputError, place, unknown
-from fsi_dolfinx.meshing.elements import VOLUMES, Block, Elements, by_value
+from fsi_dolfinx.meshing.elements import VOLUMES, Block, Elements, by_value, concatenated
+
+PLANE = "Its nodes have two coordinates. Give a mesh in three dimensions."
 
 _KINDS = {
     "tetra": "tetrahedron",
@@ -39,8 +41,24 @@ _LIKELY = (
 logger = logging.getLogger(__name__)
 
 
+class Cells(NamedTuple):
+    """A block, and the place of each of its cells in the cell arrays."""
+
+    block: Block
+    places: np.ndarray
+
+
+class Grid(NamedTuple):
+    """A file's nodes, cells and cell arrays."""
+
+    points: np.ndarray
+    cells: list[Cells]
+    arrays: Mapping[str, np.ndarray]
+    titles: Mapping[tuple[int, int], str] = {}  # of the regions, by dimension and value
+
+
 def kind_of(cell_type: str) -> str:
-    """Our name for a type of VTK, XDMF or meshio, or nothing for points and lines."""
+    """Our name for a type of XDMF or meshio, or nothing for points and lines."""
     for part, kind in _KINDS.items():
         if part in cell_type.lower():
             return kind
@@ -90,42 +108,65 @@ def check_named(wanted: str, whole: Collection[str]) -> None:
         raise InputError(unknown("whole-numbered cell array", wanted, whole))
 
 
-def from_meshio(meshes: list[Any], wanted: str | None) -> list[Elements]:
-    """The pieces of one file."""
+def with_regions(grids: Sequence[Grid], wanted: str | None) -> Elements:
+    """The pieces of one file, with the values of one array as their groups."""
     arrays = {
-        name: np.concatenate([part for mesh in meshes for part in mesh.cell_data[name]])
-        for name in meshes[0].cell_data
-        if all(name in mesh.cell_data for mesh in meshes)
+        name: np.concatenate([grid.arrays[name] for grid in grids])
+        for name in grids[0].arrays
+        if all(name in grid.arrays for grid in grids)
     }
     name = chosen(arrays, wanted)
-    return [_piece(mesh, name) for mesh in meshes]
+    return concatenated([Elements(grid.points, list(_blocks(grid, name))) for grid in grids])
 
 
-def _piece(mesh: Any, name: str | None) -> Elements:
-    if mesh.points.shape[1] != 3:
-        raise InputError("Its nodes have two coordinates. Give a mesh in three dimensions.")
-    blocks = []
-    for k, cells in enumerate(mesh.cells):
-        origins = np.arange(len(cells))
-        if cells.type.startswith("polygon"):
-            block, origins = polygons(mesh.points, np.asarray(cells.data, dtype=int))
-        elif kind := kind_of(cells.type):
-            block = Block(kind, np.asarray(cells.data, dtype=int))
-        else:
-            continue
+def _blocks(grid: Grid, name: str | None) -> Iterator[Block]:
+    for block, places in grid.cells:
         if name is None:
-            blocks.append(block)
+            yield block
             continue
         dimension = 3 if block.kind in VOLUMES else 2
-        titles = {
-            int(entry[0]): title
-            for title, entry in mesh.field_data.items()
-            if np.shape(entry) == (2,) and entry[1] == dimension
-        }
-        for tag, rows in by_value(mesh.cell_data[name][k].ravel()[origins]).items():
-            groups = [titles[tag], tag] if tag in titles else [tag]
-            blocks.append(Block(block.kind, block.nodes[rows], groups))
-    return Elements(mesh.points, blocks)
+        for tag, rows in by_value(grid.arrays[name].ravel()[places]).items():
+            title = grid.titles.get((dimension, tag))
+            yield Block(block.kind, block.nodes[rows], [title, tag] if title else [tag])
+
+
+def from_meshio(mesh: Any, wanted: str | None) -> Elements:
+    """What meshio has read."""
+    if mesh.points.shape[1] != 3:
+        raise InputError(PLANE)
+    cells = []
+    start = 0
+    for own in mesh.cells:
+        if kind := kind_of(own.type):
+            block = Block(kind, np.asarray(own.data, dtype=np.int64))
+            cells.append(Cells(block, start + np.arange(len(own))))
+        start += len(own)
+    arrays = {name: np.concatenate(parts) for name, parts in mesh.cell_data.items()}
+    return with_regions([Grid(mesh.points, cells, arrays, titles_in(mesh.field_data))], wanted)
+
+
+def titles_in(fields: Mapping[str, np.ndarray]) -> dict[tuple[int, int], str]:
+    """The names of gmsh's groups, which meshio keeps as fields of a number and a dimension."""
+    return {(int(v[1]), int(v[0])): title for title, v in fields.items() if np.shape(v) == (2,)}
+
+
+def from_references(
+    points: np.ndarray,
+    tagged: Sequence[tuple[Block, np.ndarray]],
+    name: str,
+    titles: Mapping[tuple[int, int], str],
+) -> Grid:
+    """Blocks in which each cell has a number, which make one array of this name."""
+    starts = np.cumsum([0, *(len(tags) for _, tags in tagged)])
+    cells = [Cells(block, np.arange(*starts[k : k + 2])) for k, (block, _) in enumerate(tagged)]
+    values = np.concatenate([np.zeros(0), *(tags for _, tags in tagged)])
+    return Grid(points, cells, {name: values}, titles)
+
+
+def faces(points: np.ndarray, nodes: np.ndarray, places: np.ndarray) -> Cells:
+    """Polygons with one number of corners, which stand at these places in their file."""
+    block, origins = polygons(points, nodes)
+    return Cells(block, places[origins])
 
 
 def polygons(points: np.ndarray, nodes: np.ndarray) -> tuple[Block, np.ndarray]:

@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -27,6 +28,15 @@ from fsi_dolfinx.runtime.text import read_bytes
 logger = logging.getLogger(__name__)
 
 
+class _Tags(NamedTuple):
+    """A whole number for each cell of a block."""
+
+    name: str
+    block: Block
+    values: np.ndarray
+    mesh: Elements
+
+
 def read_xdmf(path: Path, regions: str | None) -> Elements:
     """All the grids of the first time."""
     import meshio
@@ -41,16 +51,16 @@ def read_xdmf(path: Path, regions: str | None) -> Elements:
     titled = len(grids) == 1 and grids[0].find("Information") is not None
     if titled or any(_type(grid).lower() == "mixed" for grid in grids):  # as meshio writes them
         h5py()
-        return arrays.from_meshio([meshio.xdmf.read(str(path))], regions)[0]
+        return arrays.from_meshio(meshio.xdmf.read(str(path)), regions)
 
     meshes: dict[bytes, Elements] = {}
-    tags: list[tuple[str, Block, np.ndarray, Elements]] = []
+    tags: list[_Tags] = []
     for grid in grids:
         item = grid.find("Geometry/DataItem")
         if item is not None and not item.get("Reference"):
             points = _array(path, item)
             if points.shape[-1] == 2:
-                raise InputError("Its nodes have two coordinates. Give a mesh in three dimensions.")
+                raise InputError(arrays.PLANE)
             mesh = meshes.setdefault(points.tobytes(), Elements(points.reshape(-1, 3), []))
         else:
             mesh = meshes[next(reversed(meshes))]
@@ -58,15 +68,20 @@ def read_xdmf(path: Path, regions: str | None) -> Elements:
             nodes = _array(path, grid.findall("Topology/DataItem")[0]).astype(np.int64)
             block = Block(kind, nodes.reshape(-1, CORNERS[kind]) if nodes.ndim == 1 else nodes)
             mesh.blocks.append(block)
-            for attribute in grid.findall("Attribute[@Center='Cell'][DataItem]"):
-                values = _array(path, attribute.findall("DataItem")[0])
-                if arrays.is_whole(values):
-                    tags.append((attribute.get("Name", ""), block, values.ravel(), mesh))
+            tags += _tags(path, grid, block, mesh)
+
+    # DOLFINx writes a function as a grid that borrows the first one's cells.
+    first = next(iter(meshes.values()))
+    marked = any(entry.block.kind in VOLUMES for entry in tags)
+    for grid in _grids(root):
+        if grid.find("Topology") is None and first.blocks:
+            found = _tags(path, grid, first.blocks[0], first)
+            tags += [entry for entry in found if entry.name == regions or not marked]
 
     if regions is not None:
         arrays.check_named(regions, dict.fromkeys(name for name, *_ in tags))
     for solid in (True, False):
-        _mark([entry for entry in tags if (entry[1].kind in VOLUMES) == solid], regions)
+        _mark([entry for entry in tags if (entry.block.kind in VOLUMES) == solid], regions)
     return concatenated(list(meshes.values()))
 
 
@@ -79,22 +94,31 @@ def _grids(parent: Element) -> Iterator[Element]:
                 return
 
 
+def _tags(path: Path, grid: Element, block: Block, mesh: Elements) -> Iterator[_Tags]:
+    for attribute in grid.findall("Attribute[@Center='Cell'][DataItem]"):
+        values = _array(path, attribute.findall("DataItem")[0])
+        if arrays.is_whole(values) and len(values) == len(block.nodes):
+            yield _Tags(attribute.get("Name", ""), block, values.ravel(), mesh)
+
+
 def _type(grid: Element) -> str:
     topology = grid.findall("Topology")[0]
     return topology.get("TopologyType", topology.get("Type", ""))
 
 
-def _mark(tags: list[tuple[str, Block, np.ndarray, Elements]], wanted: str | None) -> None:
+def _mark(tags: list[_Tags], wanted: str | None) -> None:
     """Add the regions of the cells of one dimension. Separate grids' values are never pooled."""
     if any(name == wanted for name, *_ in tags):
-        tags = [entry for entry in tags if entry[0] == wanted]
+        tags = [entry for entry in tags if entry.name == wanted]
     elif len({id(block) for _, block, *_ in tags}) == 1:
         best = arrays.chosen({name: values for name, _, values, _ in tags}, None)
-        tags = [entry for entry in tags if entry[0] == best]
+        tags = [entry for entry in tags if entry.name == best]
     else:
-        tags = [entry for entry in tags if not arrays.is_counter(entry[0], entry[2])]
+        tags = [entry for entry in tags if not arrays.is_counter(entry.name, entry.values)]
     several = len({name for name, *_ in tags}) > 1
-    owners = Counter(tag for _, tag in {(t[0], k) for t in tags for k in np.unique(t[2]).tolist()})
+    owners = Counter(
+        tag for _, tag in {(t.name, k) for t in tags for k in np.unique(t.values).tolist()}
+    )
     for name, block, values, mesh in tags:
         parts = by_value(values)
         mask = len(parts.keys() - {0}) == 1
