@@ -11,7 +11,7 @@ import numpy as np
 
 from fsi_dolfinx.errors import InputError, unknown
 from fsi_dolfinx.io import instruments
-from fsi_dolfinx.io.instruments import NUMBER, TIME, Row, Table
+from fsi_dolfinx.io.instruments import NUMBER, TIME, Row, Settings, Table
 from fsi_dolfinx.runtime.text import folded, read_text
 
 _DELIMITERS = ";\t|, "  # a comma comes late, because it may be a decimal mark
@@ -21,7 +21,7 @@ _BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _LAST_WORD = re.compile(r"([^\s(\[/_)\]]+)\s*[)\]]?$")
 _LIKE_A_UNIT = re.compile(
     r"[kmghuμn](pa|s|secs?|bar)|bars?|psi[ag]?|atm|torr|db"
-    r"|(kilo|mega|milli|micro|nano)(sec|second|pa|pascal|bar)s?",
+    r"|(kilo|mega|milli|micro|nano)(sec|second|pa|pascal|bar|volt)s?|[kmuμ]v|amperes?",
     re.IGNORECASE,
 )
 _SECONDS = {"ms": 1e-3, "us": 1e-6, "μs": 1e-6, "\ufffds": 1e-6, "ns": 1e-9}
@@ -40,6 +40,10 @@ _VOLTS = dict.fromkeys(("V", "v", "Volt", "volt", "Volts", "volts", "VOLT"), 1.0
 _VOLTS |= {"kV": 1e3, "mV": 1e-3, "uV": 1e-6, "μV": 1e-6, "\ufffdV": 1e-6}
 _PLAIN = ("s", "sec", "second", "seconds", "pa", "pascal", "t", "-")  # these mean no factor
 _COUNTER = re.compile(r"sequence|index|samples?|points?|nr?\.?", re.IGNORECASE)
+_CHANNEL = re.compile(r"ch(annel)?\s*\d", re.IGNORECASE)
+_BRACKETED_CHANNEL = re.compile(r"\s*\(ch(annel)?\s*\d\)", re.IGNORECASE)
+_IN_SECONDS = re.compile(r"\b(s|sec|seconds?)\b", re.IGNORECASE)
+_NO_READING = (9.9e37, 9.91e37)  # SCPI's infinity, and its "not a number"
 _GLANCE = 300  # lines at each end, from which the delimiter is found
 
 logger = logging.getLogger(__name__)
@@ -61,7 +65,7 @@ def read_table(path: Path, column: str | int | None = None) -> Samples:
     try:
         fits = {delimiter: _fit(_cells(ends, delimiter)) for delimiter in _DELIMITERS}
         delimiter = max(fits, key=fits.__getitem__)
-        if fits[delimiter][0] < len(ends) / 4:  # values alone, under settings that give the times
+        if fits[delimiter][0] < 2:  # values alone, under settings that give the times
             headed = (
                 d for d in _DELIMITERS if instruments.separated(_cells(ends, d)).settings.increment
             )
@@ -106,13 +110,27 @@ def _without_empty_columns(rows: list[Row]) -> tuple[list[Row], list[int]]:
     return [(n, [c for k, c in enumerate(cells) if k in used]) for n, cells in rows], sorted(used)
 
 
-def _with_counter(rows: list[Row]) -> list[Row]:
-    """Put a column of sample numbers before a lone column of values."""
+def _lacks_times(rows: list[Row]) -> bool:
+    """Whether all the columns are channels, so that only the settings give the times."""
     first = next((k for k, (_, cells) in enumerate(rows) if NUMBER.fullmatch(cells[0])), 0)
-    if any(cell for _, cells in rows[first:] for cell in cells[1:]):
-        return rows
+    if not any(cell for _, cells in rows[first:] for cell in cells[1:]):
+        return True
+    headings = [cell for _, cells in rows[:first] for cell in cells]
+    if any(TIME.match(cell) or _COUNTER.fullmatch(cell) for cell in headings):
+        return False
+    leading = [cells[0].replace(",", ".") for _, cells in rows[first:]]
+    try:
+        rising = bool((np.diff(np.array(leading, dtype=float)) > 0).all())
+    except ValueError:
+        return False
+    return not rising or any(_CHANNEL.match(cells[0]) for _, cells in rows[:first])
+
+
+def _with_counter(rows: list[Row]) -> list[Row]:
+    """Put a column of sample numbers before the others."""
+    first = next((k for k, (_, cells) in enumerate(rows) if NUMBER.fullmatch(cells[0])), 0)
     counts = ["sequence"] * first + [str(k) for k in range(len(rows) - first)]
-    return [(n, [count, cells[0]]) for count, (n, cells) in zip(counts, rows, strict=True)]
+    return [(n, [count, *cells]) for count, (n, cells) in zip(counts, rows, strict=True)]
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -129,8 +147,10 @@ def _is_damaged(above: list[Row]) -> bool:
 def _samples(table: Table, column: str | int | None) -> Samples:
     rows, places = _without_empty_columns(table.rows)
     settings = table.settings
-    if settings.increment:
+    numbered = bool(settings.increment) and _lacks_times(rows)
+    if numbered:
         rows = _with_counter(rows)
+        places = [-1, *places]
     if sum(_is_data(cells) for _, cells in rows) < 2:
         raise InputError("It needs two or more rows, each with a time and a value.")
     start = next(k for k, (_, cells) in enumerate(rows) if _is_data(cells))
@@ -143,32 +163,70 @@ def _samples(table: Table, column: str | int | None) -> Samples:
     names = [cells[:width] for cells in above if any(map(TIME.match, cells))] or above[-1:]
     if len(above) > 1 and above[-1][0].lower() in ("second", "sequence"):  # units, under names
         names = above[-2:]
-    shown = [k + 1 for k in places] if table.beside else range(1, width + 1)
+    shown = [k + 1 for k in places] if table.beside or numbered else range(1, width + 1)
     time, value = _choose(names[0][:width] if names else [""] * width, list(shown), column)
 
-    numbers = _numbers(
-        [(n, [(cells + [""] * width)[k] for k in (time, value)]) for n, cells in data]
-    )
-    for k in np.flatnonzero(np.diff(numbers[:, 0]) <= 0)[:1]:
+    pairs = [(n, [(cells + [""] * width)[k] for k in (time, value)]) for n, cells in data]
+    if names and names[0][0].lower() == "x-axis":
+        pairs = _without_blank_ends(pairs)
+    times, values = _numbers(pairs).T
+    for k in np.flatnonzero(np.diff(times) <= 0)[:1]:
         raise InputError(
-            f"On line {data[k + 1][0]} the time, {numbers[k + 1, 0]:g}, does not increase. Sort "
+            f"On line {pairs[k + 1][0]} the time, {times[k + 1]:g}, does not increase. Sort "
             "the rows by time, drop repeated ones, and save the times with enough digits."
         )
-    times, values = numbers.T
-    counted = any(map(_COUNTER.fullmatch, headings[time])) and (np.diff(times) == 1).all()
-    if counted and not settings.increment:
+    for k in np.flatnonzero(np.isin(np.abs(values), _NO_READING))[:1]:
+        raise InputError(
+            f"On line {pairs[k][0]}, {values[k]:g} is an instrument's mark for no reading. Record "
+            "it again in a wider range, or remove that row."
+        )
+    unit = _unit(headings[value], _PASCALS | _VOLTS) or _set_unit(settings, places[value])
+    kind = "V" if unit in _VOLTS else "Pa" * bool(unit)
+    values = values * (_PASCALS | _VOLTS).get(unit, 1.0)
+    return Samples(_in_seconds(times, headings[time], settings, numbered), values, kind)
+
+
+def _without_blank_ends(pairs: list[Row]) -> list[Row]:
+    """Keysight lists the times of the whole screen, with no value where nothing was recorded."""
+    filled = [k for k, (_, (_, value)) in enumerate(pairs) if value]
+    if len(filled) < 2:
+        return pairs
+    kept = pairs[filled[0] : filled[-1] + 1]
+    if len(kept) < len(pairs):
+        logger.info("Left out %d rows with no value at the ends.", len(pairs) - len(kept))
+    return kept
+
+
+def _in_seconds(
+    times: np.ndarray, headings: list[str], settings: Settings, numbered: bool
+) -> np.ndarray:
+    """A column of times, or of sample numbers."""
+    timed = any(map(TIME.match, headings))
+    steady = bool((np.diff(times) == 1).all())
+    counter = numbered or any(map(_COUNTER.fullmatch, headings))
+    if settings.increment and (counter or (steady and not timed)):
+        start = instruments.seconds(settings.start, "start")
+        return start + times * instruments.seconds(settings.increment, "increment")
+    if counter and steady:
         raise InputError(
             "Its first column counts the samples, and it does not say how far apart they are. "
             "Give it a column of times."
         )
-    if counted or (settings.increment and (np.diff(times) == 1).all()):
-        times = times * instruments.seconds(settings.increment, "increment")
-        times += instruments.seconds(settings.start, "start")
-    else:
-        times = times * _SECONDS.get(_unit([*headings[time], settings.time_unit], _SECONDS), 1.0)
-    unit = _unit([*headings[value], settings.unit], _PASCALS | _VOLTS)
-    kind = "V" if unit in _VOLTS else "Pa" * bool(unit)
-    return Samples(times, values * (_PASCALS | _VOLTS).get(unit, 1.0), kind)
+    unit = _unit(headings, _SECONDS)
+    if not unit and not any(_IN_SECONDS.search(heading) for heading in headings):
+        if settings.time_unit.lower() == "hz":
+            raise InputError("It is a spectrum, in Hz. Export the record in time.")
+        unit = _unit([settings.time_unit], _SECONDS)
+    return times * _SECONDS.get(unit, 1.0)
+
+
+def _set_unit(settings: Settings, column: int) -> str:
+    """That which the instrument gives for a column of values."""
+    given = settings.units.get(column, settings.units.get(0, ""))
+    unit = _unit([given], _PASCALS | _VOLTS)
+    if given and not unit:
+        logger.warning("The values' unit, %r, is not known. They are taken as they are.", given)
+    return unit
 
 
 def _choose(names: list[str], numbers: list[int], column: str | int | None) -> tuple[int, int]:
@@ -212,6 +270,7 @@ def _numbers(rows: list[Row]) -> np.ndarray:
 def _unit(headings: list[str], factors: dict[str, float]) -> str:
     """The unit of a column headed, say, ``time (ms)`` or ``p_kPa``."""
     for heading in headings:
+        heading = _BRACKETED_CHANNEL.sub("", heading)
         units = [*_LAST_WORD.findall(heading), *_BRACKETED.findall(heading)]
         units = [re.sub(r"^CH\d(?=[mu]?V$)", "", unit) for unit in units]
         if heading.endswith((")", "]")):  # the whole bracket, and not its last word

@@ -45,16 +45,24 @@ def filled(elements: Elements, sizing: Sizing) -> Elements:
             "It has no volume cells, and no surface cells. Export the mesh of the solid, or its "
             "closed surface. If it has physical groups, put the volume in one."
         )
+    if not np.ptp(np.vstack([elements.points[b.corners.ravel()] for b in blocks]), axis=0).all():
+        raise InputError(
+            "Its cells lie in one plane, as those of a plane or axisymmetric model do. Extrude or "
+            "revolve them into a solid."
+        )
     if any(block.shell for block in blocks):
         logger.warning(
             "It has shell cells alone. They are taken as the surface of a solid that fills them, "
             "not as a thin wall: their thickness is not used."
         )
     surface, patches, groups = _welded(elements.points, blocks)
+    scanned = sizing.size is not None and _is_scan(surface, sizing.size)
+    if scanned and sizing.size:
+        surface, patches = _without_specks(surface, patches, sizing.size)
     centre = surface.points.mean(axis=0)
     unit = float(np.ptp(surface.points, axis=0).max())
     scaled = sizing.in_units(unit)
-    skin = _skin(surface, patches, centre, unit, scaled.size)
+    skin = _skin(surface, patches, centre, unit, scanned)
     found = None
     if sizing.size is not None:
         try:
@@ -152,7 +160,7 @@ def _without_needles(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
 
 
 def _skin(
-    surface: Surface, patches: np.ndarray, centre: np.ndarray, unit: float, size: float | None
+    surface: Surface, patches: np.ndarray, centre: np.ndarray, unit: float, scanned: bool
 ) -> Skin:
     points = (surface.points - centre) / unit
     triangles = surface.triangles
@@ -163,7 +171,6 @@ def _skin(
         cavities = encloses(corners, samples) & (surface.depths == surface.depths[wall] + 1)
         volumes.append([wall, *np.flatnonzero(cavities).tolist()])
     volume = float(np.linalg.det(points[triangles]).sum() / 6)
-    scanned = size is not None and _is_scan(surface, size * unit)
     if scanned:
         logger.info("Its surface is stepped like a scan's, so it is smoothed, and no edge is kept.")
         points = _smoothed(points, triangles)
@@ -180,6 +187,29 @@ def _is_scan(surface: Surface, size: float) -> bool:
     stepped = (bends < math.cos(0.85 * filling.CREASE)).mean() > _STEPPED
     small = surface.sizes.max() < min(size, np.ptp(surface.points, axis=0).max() / 6)
     return bool(stepped and small and len(surface.triangles) > _FEW)
+
+
+def _without_specks(
+    surface: Surface, patches: np.ndarray, size: float
+) -> tuple[Surface, np.ndarray]:
+    """A scan's noise leaves bodies and cavities of a few voxels, which smoothing would crush."""
+    walls = by_value(surface.walls[surface.triangles[:, 0]]).values()
+    kept = np.ones(len(patches), dtype=bool)
+    specks = []
+    for members in walls:
+        x = surface.points[surface.triangles[members].ravel()]
+        if len(members) < _FEW and np.ptp(x, axis=0).max() < size:
+            kept[members] = False
+            specks.append(x.mean(axis=0))
+    if not specks or not kept.any():
+        return surface, patches
+    logger.warning(
+        "Left out %d speck(s) or pore(s) smaller than `size`, one at %s in the file's units.",
+        len(specks),
+        place(specks[0]),
+    )
+    used, triangles = np.unique(surface.triangles[kept], return_inverse=True)
+    return Surface(surface.points[used], triangles.reshape(-1, 3)), patches[kept]
 
 
 def _smoothed(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:

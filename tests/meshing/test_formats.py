@@ -201,7 +201,8 @@ def test_the_tips_of_cones(size, radius):
 
 @pytest.mark.parametrize("size", [0.3, 0.15])
 def test_a_thin_can_at_any_size(size):
-    script = """Cylinder(1) = {0, 0, 0, 0, 0, 1, 0.25}; Cylinder(2) = {0, 0, 0.002, 0, 0, 0.996, 0.248};
+    script = """Cylinder(1) = {0, 0, 0, 0, 0, 1, 0.25};
+    Cylinder(2) = {0, 0, 0.002, 0, 0, 0.996, 0.248};
     BooleanDifference{Volume{1}; Delete;}{Volume{2}; Delete;}"""
     wanted = np.pi * (0.25**2 - 0.248**2 * 0.996)
     assert measure(from_script(script, size)) == pytest.approx(wanted, rel=0.1)

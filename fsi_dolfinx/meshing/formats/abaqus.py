@@ -17,8 +17,7 @@ from fsi_dolfinx.meshing.elements import CUT_OFF, SURFACES, Block, Elements, Key
 from fsi_dolfinx.meshing.formats import abaqus_nodes
 from fsi_dolfinx.meshing.formats.abaqus_cards import Card, fields, plain, read_cards
 from fsi_dolfinx.meshing.formats.abaqus_part import Member, Part
-from fsi_dolfinx.meshing.formats.decks import Line, note_left_out
-from fsi_dolfinx.runtime.text import read_text
+from fsi_dolfinx.meshing.formats.decks import Line, ends_in_mid_line, note_left_out
 
 _PARAMETERS = {  # of the keywords that shape the body: any other might change their meaning
     "NODE": {"NSET", "INPUT", "SYSTEM"},
@@ -29,16 +28,8 @@ _PARAMETERS = {  # of the keywords that shape the body: any other might change t
     "PART": {"NAME"},
 }
 _SHAPING = (  # and those that shape it in ways that are not read
-    *(
-        "NGEN",
-        "NFILL",
-        "NCOPY",
-        "ELGEN",
-        "ELCOPY",
-        "IMPERFECTION",
-        "IMPORT",
-        "PARAMETERSHAPEVARIATION",
-    ),
+    *("NGEN", "NFILL", "NCOPY", "ELGEN", "ELCOPY"),
+    *("IMPERFECTION", "IMPORT", "PARAMETERSHAPEVARIATION"),
     *("SYMMETRICMODELGENERATION", "SUBSTRUCTUREPROPERTY", "CYCLICSYMMETRYMODEL"),
 )
 _BINDING = (
@@ -54,17 +45,17 @@ logger = logging.getLogger(__name__)
 def read_abaqus(path: Path) -> Elements:
     """Element sets are volume regions. Surfaces and node sets are surface regions."""
     cards = read_cards(path)
-    if not cards:
-        raise InputError("It has no keyword, such as *NODE, so it is no Abaqus deck.")
-    unended = cards[-1].data and not read_text(cards[-1].data[-1].file).rstrip(" ").endswith("\n")
+    if not any(card.keyword.startswith(("NODE", "PART", "INSTANCE")) for card in cards):
+        raise InputError("It has no *NODE, so it holds no Abaqus mesh. Check its ending.")
+    unended = cards[-1].data and ends_in_mid_line(cards[-1].data[-1].file)
     deck = _Deck(cards[-1].data[-1] if unended else None)
-    for card in cards:
+    for card in _surfaces_last(cards):
         try:
             deck.read(card)
         except InputError as error:
-            raise InputError(
-                error if str(error).startswith("Line") else f"{card.line}: {error}"
-            ) from None
+            if str(error).startswith("Line"):
+                raise
+            raise InputError(f"{card.line}: {error}") from None
     if deck.current is not deck.root:
         raise InputError(f"The part or instance {deck.current.name!r} has no end. {CUT_OFF}")
     if unended and cards[-1].keyword == "NODE" and not any(c.keyword == "ELEMENT" for c in cards):
@@ -72,6 +63,21 @@ def read_abaqus(path: Path) -> Elements:
     if unended and cards[-1].keyword == "ELEMENT":
         logger.warning("%s has no line end. Check that it is the last element.", deck.last)
     return deck.elements()
+
+
+def _surfaces_last(cards: list[Card]) -> Iterator[Card]:
+    """A surface may stand before its sets, so it waits for the end of its part or of the deck."""
+    waiting: list[list[Card]] = [[]]  # in the deck, and in the part or instance that is open
+    for card in cards:
+        if card.keyword == "SURFACE":
+            waiting[-1].append(card)
+            continue
+        if card.keyword in ("PART", "INSTANCE"):
+            waiting.append([])
+        elif card.keyword in ("ENDPART", "ENDINSTANCE") and len(waiting) > 1:
+            yield from waiting.pop()
+        yield card
+    yield from waiting[0]
 
 
 class _Deck:
@@ -104,9 +110,8 @@ class _Deck:
             case "SURFACE":
                 self._surface(card)
             case "PART":
-                self.current = self._parts[card.needed("NAME").casefold()] = Part(
-                    card.needed("NAME")
-                )
+                self.current = Part(card.needed("NAME"))
+                self._parts[self.current.name.casefold()] = self.current
             case "INSTANCE":
                 self._instance(card)
             case "ENDPART" | "ENDINSTANCE":
@@ -124,10 +129,9 @@ class _Deck:
             raise InputError(unknown("part", card.needed("PART"), self._parts))
         self._placed.add(name)
         self._placing = card
-        self.current = self._instances[card.needed("NAME").casefold()] = copy.deepcopy(
-            self._parts[name]
-        )
+        self.current = copy.deepcopy(self._parts[name])
         self.current.name = card.needed("NAME")
+        self._instances[self.current.name.casefold()] = self.current
 
     def _find(self, kind: str, word: str, part: Part | None = None) -> list[Member]:
         """A label or a set's name, perhaps after an instance's name and a dot."""
@@ -183,9 +187,8 @@ class _Deck:
     def elements(self) -> Elements:
         """All the instances, in place. With none, each part stands where it was drawn."""
         parts = [*(self._instances or self._parts).values(), self.root]
-        if self._instances and (
-            spare := [p.name for n, p in self._parts.items() if n not in self._placed]
-        ):
+        spare = [part.name for name, part in self._parts.items() if name not in self._placed]
+        if self._instances and spare:
             logger.warning("Left out the parts that no instance places: %s.", ", ".join(spare))
         self._note_unread(parts)
         meshes = {part: part.finished() for part in parts}

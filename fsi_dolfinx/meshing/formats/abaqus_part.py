@@ -1,8 +1,10 @@
 """The nodes, elements and sets of one Abaqus part, or of a flat deck."""
 
+import logging
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +31,10 @@ _SOLID = re.compile(r"(?:[A-Z]*C3D|Q3D|SC|CSS|COH3D|GK3D)(\d+)")
 _SURFACE = re.compile(r"(STRI|DS|S|M3D|R3D|SFM3D|CPS|CPE|CAX)([34689])")
 _OF_NODES = {4: "tetrahedron", 10: "tetrahedron", 5: "pyramid", 13: "pyramid", 6: "prism"}
 _OF_NODES |= {15: "prism", 8: "hexahedron", 20: "hexahedron", 27: "hexahedron"}
+_MOST_FIELDS = 16  # in a line
 _MARKS = ("CPS", "CPE", "CAX", "SFM3D")  # with which meshers mark a solid's faces
+
+logger = logging.getLogger(__name__)
 
 
 class Member(NamedTuple):
@@ -133,9 +138,22 @@ class Mesh:
         self._starts = np.cumsum([0, *(len(labels) for labels, _ in elements)])
         labels = np.concatenate([np.zeros(0, dtype=np.int64), *(labels for labels, _ in elements)])
         self._numbering = Numbering(labels, "element")
+        self._ambiguous = [
+            labels[one]
+            for one, other in zip(*self._numbering.repeated(), strict=True)
+            if self._nodes_at(one) != self._nodes_at(other)
+        ]
+
+    def _nodes_at(self, place: int) -> set[int]:
+        k = np.searchsorted(self._starts, place, side="right") - 1
+        return set(self.blocks[k].nodes[place - self._starts[k]].tolist())
 
     def elements(self, labels: np.ndarray) -> Iterator[Block]:
         """Those that exist among some labels: a generated set may run over gaps."""
+        for label in labels[np.isin(labels, self._ambiguous)][:1]:
+            raise InputError(
+                f"Two elements have the number {label}, which a set uses. Renumber them."
+            )
         places = self._numbering.find(labels)
         places = places[places != ABSENT]
         for k, rows in by_value(np.searchsorted(self._starts, places, side="right") - 1).items():
@@ -153,11 +171,14 @@ class Mesh:
         for block in self.elements(labels):
             if block.kind in SURFACES:
                 yield block._replace(shell=False)
-            elif re.fullmatch(r"S\d", side):
-                for face in FACES[block.kind][int(side[1]) - 1 : int(side[1])]:
-                    yield _face_block(block.nodes[:, face])
             elif not side:
                 yield from self._free(block)
+            elif side in (faces := {f"S{k}": f for k, f in enumerate(FACES[block.kind], start=1)}):
+                yield _face_block(block.nodes[:, faces[side]])
+            else:
+                logger.warning(
+                    "A surface has the side %s of a %s, which has none such.", side, block.kind
+                )
 
     def _free(self, block: Block) -> Iterator[Block]:
         for count in (3, 4):
@@ -176,20 +197,29 @@ def _face_block(nodes: np.ndarray) -> Block:
 
 
 def _rows(card: Card, count: int, corners: int, last: Line | None) -> Iterator[list[int]]:
-    """Each element's label and nodes. A line that ends with a comma goes on, if nodes are due."""
+    """Each element's label and nodes, of which there are `count` if its type is known."""
     row: list[int] = []
-    for line in card.data:
+    for line, following in zip_longest(card.data, card.data[1:]):
         texts = line.text.removesuffix(",").split(",")
         try:
             row += [int(text) for text in texts]
         except ValueError:
             row += [line.whole(text) for text in (texts if count else texts[:1])]
-        due = len(row) <= count if count else True
-        wrapped = line.text.endswith(",") or (count > 10 and len(row) > corners + 1)
-        if due and wrapped and line is not card.data[-1] and (count or len(texts) > 15):
+        if len(row) != count + 1 and following and _goes_on(line, following, count, corners, row):
             continue
-        if len(row) <= corners or 0 in row[1 : corners + 1] or (due and count and line == last):
+        short = len(row) <= count and line == last
+        if len(row) <= corners or 0 in row[1 : corners + 1] or short:
             cure = CUT_OFF if line == last else "Mend it."
             raise InputError(f"{line}: this element lacks some of its {count} nodes. {cure}")
+        if count and any(row[count + 1 :]):
+            raise InputError(f"{line}: its TYPE has only {count} nodes. Mend one or the other.")
         yield row[: count + 1] if count else row
         row = []
+
+
+def _goes_on(line: Line, following: Line, count: int, corners: int, row: list[int]) -> bool:
+    """A comma at the end says so, but some programs put one on every line, and some on none."""
+    if not count:
+        return line.text.endswith(",") and line.text.count(",") >= _MOST_FIELDS
+    fits = len(row) + following.text.rstrip(", ").count(",") <= count
+    return fits and (line.text.endswith(",") or len(row) > corners + 1)

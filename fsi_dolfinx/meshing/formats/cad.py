@@ -71,7 +71,9 @@ def mesh_iges(path: Path, sizing: Sizing, scale: float) -> Elements:
     name = _IGES_FLAGS.get(int(flag or 1)) or _IGES_NAMES.get(name.lower(), name.lower())
     if name not in _UNITS:
         raise InputError(f"Its unit, {name!r}, is not known. Export it in millimetres.")
-    return _named(_in_unit(path, "iges", sizing, scale, _UNITS[name]))
+    points, blocks = _in_unit(path, "iges", sizing, scale, _UNITS[name])
+    numbered = [b._replace(groups=[k for k in b.groups if isinstance(k, int)]) for b in blocks]
+    return Elements(points, numbered)
 
 
 def _iges_fields(text: str) -> list[str]:
@@ -113,7 +115,7 @@ def _named(elements: Elements, known: Collection[str] = (), physical: bool = Fal
         own = sorted((name for name in known if f"/{name}/" in path), key=lambda n: path.rfind(n))
         last = key.rpartition("/")[2]  # as gmsh shows it
         found = [*own[-1:], last] if last and not (own and own[-1].endswith(last)) else own[-1:]
-        # OpenCASCADE names the solids that have no name after itself.
+        # OpenCASCADE makes up names for the solids that have none.
         return [name for name in dict.fromkeys(found) if not name.startswith("Open CASCADE")]
 
     blocks = [

@@ -10,8 +10,10 @@ import numpy as np
 
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.meshing.elements import Numbering
+from fsi_dolfinx.runtime.text import read_text
 
 _BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[-+]\d+$)")  # as in 1.5-3
+_TWO_NUMBERS = re.compile(r"[\d.]\s+[\d.]")
 _COMMA = re.compile(r',(?=(?:[^"]*"[^"]*")*[^"]*$)')
 
 logger = logging.getLogger(__name__)
@@ -29,7 +31,8 @@ class Line(NamedTuple):
 
     def real(self, field: str) -> float:
         """A field's number, which is zero if it is blank."""
-        text = "".join(field.split()).upper().replace("D", "E")
+        text = field if _TWO_NUMBERS.search(field) else "".join(field.split())
+        text = text.upper().replace("D", "E")
         try:
             return float(_BARE_EXPONENT.sub("E", text) or 0)
         except ValueError:
@@ -43,6 +46,11 @@ class Line(NamedTuple):
             if not field.strip():
                 return blank
         raise InputError(f"{self}: {field.strip()!r} is not a whole number. Mend it.")
+
+
+def ends_in_mid_line(path: Path) -> bool:
+    """Whether a file's last line has no line end."""
+    return not read_text(path).rstrip(" ").endswith("\n")
 
 
 def split_outside_quotes(text: str) -> list[str]:

@@ -14,6 +14,8 @@ def read_msh(path: Path) -> Elements:
     content = read_bytes(path)
     if not content.startswith((b"$MeshFormat", b"$Comments")):  # gmsh would run it as a script
         raise InputError("It does not begin with $MeshFormat. Save it from gmsh as MSH 2.2 or 4.1.")
+    if b"$Elements" not in content and content[-100:].split()[-1].startswith(b"$End"):
+        raise InputError("It has no $Elements. Mesh the model in gmsh before you save it.")
     for end in (b"$EndNodes", b"$EndElements"):
         if end not in content and (b"$EndParametricNodes" not in content or end != b"$EndNodes"):
             raise InputError(f"{end.decode()} is missing. {CUT_OFF}")

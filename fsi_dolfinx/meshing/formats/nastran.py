@@ -3,6 +3,7 @@
 import logging
 import re
 from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from fsi_dolfinx.meshing.elements import (
     by_value,
 )
 from fsi_dolfinx.meshing.formats import frames
-from fsi_dolfinx.meshing.formats.decks import note_left_out, numbered_nodes
+from fsi_dolfinx.meshing.formats.decks import ends_in_mid_line, note_left_out, numbered_nodes
 from fsi_dolfinx.meshing.formats.frames import Frame
 from fsi_dolfinx.meshing.formats.nastran_cards import Bulk, Card
 
@@ -37,47 +38,48 @@ _ELEMENTS = {  # each card's kind, and its most nodes
 _WITH_THICKNESS = ("PSHELL", "PCOMP", "PCOMPG", "PSHEAR")
 _NOT_SOLID = re.compile(  # elements and constraints that are no part of a solid
     r"C(BAR|BEAM|BEND|ROD|ONROD|TUBE|BUSH|ELAS|DAMP|MASS|ONM|GAP|VISC|WELD|FAST|SEAM|HBDY|HAC|AABSF)"
-    r"|RB[EA]|RROD|RSPLINE|RSSCON|RTRPLT|MPC$"
+    r"|RB[EA]|RROD|RSPLINE|RSSCON|RTRPLT|MPC$|BGSET|BCTSET|BCONECT|TIE$|CONTACT"
 )
 _SHAPING = re.compile(
     r"GRI|EGRID|SPLINE_|=|C(I?HEX|TET|PEN|PYR|WEDGE|QUAD|TRI|GEN|ORD|SUP|PLST)|SE(BULK|LOC)"
 )
-_NOT_ELEMENTS = (
-    "CEND",
-    "CAERO",
-    "CSET",
-    "CSSCHD",
-    "CMASS",
-    "CONV",
-    "CREEP",
-    "CLOAD",
-    "CYJOIN",
-    "CONTACT",
-    "CSCHED",
-    "CONCTL",
+_NOT_ELEMENTS = (  # though they begin with C
+    *("CEND", "CAERO", "CSET", "CSSCHD", "CONV", "CREEP", "CLOAD", "CSCHED", "CONCTL"),
+    *("CONTPRM", "CAALOAD", "CDSMETH", "CNTNLSUB", "CAMPBLL", "CMSMETH", "CYJOIN"),
 )
+_ANAGRAMS = {"".join(sorted(name)) for name in ("GRID", "CTETRA", "CHEXA", "CPENTA")}
 
 logger = logging.getLogger(__name__)
 
 
 def read_nastran(path: Path) -> Elements:
-    """Regions are property numbers, and the names that HyperMesh, ANSA or Femap gave them."""
+    """Regions are property numbers, and the names that comments give them."""
     bulk = Bulk(path)
     deck = _Deck()
     for card in bulk.cards():
         try:
             deck.read(card)
         except InputError as error:
-            if not bulk.exhausted or bulk.ended or card.name not in ("GRID", *_ELEMENTS):
-                raise
-            raise InputError(f"{error} It is the last card, with no ENDDATA. {CUT_OFF}") from None
+            if bulk.exhausted and not bulk.ended and bulk.last and ends_in_mid_line(bulk.last.file):
+                raise InputError(
+                    f"{error} It ends in mid-line, with no ENDDATA. {CUT_OFF}"
+                ) from None
+            raise
     if not deck.labels:
         raise InputError("It has no GRID card, so it is not Nastran's bulk data. Check its ending.")
     if not bulk.ended:
-        if not deck.rows:
-            raise InputError(f"It ends before any element, with no ENDDATA. {CUT_OFF}")
+        if not deck.rows and bulk.last and ends_in_mid_line(bulk.last.file):
+            raise InputError(f"It ends in mid-line, before any element. {CUT_OFF}")
         logger.warning("It has no ENDDATA. Check that it should end with: %s.", bulk.last)
     return deck.elements(bulk.names)
+
+
+@cache
+def _could_shape(name: str) -> bool:
+    """Whether a card that is not read may be nodes or elements, or a misspelling of them."""
+    misspelt = f"C{name}" in _ELEMENTS or "".join(sorted(name)) in _ANAGRAMS
+    element = name.startswith("C") and not name.startswith(_NOT_ELEMENTS)
+    return misspelt or element or bool(_SHAPING.match(name))
 
 
 class _Deck:
@@ -105,11 +107,8 @@ class _Deck:
             self._points.append(card.reals(2, 3))
         elif name in _ELEMENTS:
             kind, most = _ELEMENTS[name]
-            given = (
-                most
-                if any(map(str.strip, card.fields[2 + CORNERS[kind] : 2 + most]))
-                else CORNERS[kind]
-            )
+            has_middles = any(map(str.strip, card.fields[2 + CORNERS[kind] : 2 + most]))
+            given = most if has_middles else CORNERS[kind]
             label, *row = card.wholes(0, 2 + given)
             if not all(row[1 : 1 + CORNERS[kind]]):
                 raise InputError(f"{card.line}: this element lacks some of its corners.")
@@ -121,7 +120,8 @@ class _Deck:
                 if number := card.wholes(start, 1)[0]:
                     self._definitions[number] = card, start
         elif name == "PSOLID":
-            number, self._materials[card.wholes(0, 1)[0]] = card.wholes(0, 2)
+            number, material = card.wholes(0, 2)
+            self._materials[number] = material
             if any("FLUID" in field for field in card.fields):
                 self._fluid_properties.add(number)
         elif name == "MAT10":
@@ -130,7 +130,7 @@ class _Deck:
             self._shells.update(card.wholes(0, 1))
         elif _NOT_SOLID.match(name):
             self._other[name] += 1
-        elif _SHAPING.match(name) or (name[0] == "C" and not name.startswith(_NOT_ELEMENTS)):
+        elif _could_shape(name):
             raise InputError(
                 f"{card.line}: this card is not understood, and could shape the body. Mend it, or "
                 "write it out as GRID cards and solid elements."

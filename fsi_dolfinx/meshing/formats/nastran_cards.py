@@ -10,9 +10,13 @@ from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.meshing.formats.decks import Line, included
 from fsi_dolfinx.runtime.text import read_text
 
-_PROPERTY_NAME = re.compile(
-    r'\$(?:HMNAME PROP\s+(\d+)\s*"|ANSA_NAME_COMMENT;(\d+);P\w+;|.*Property (\d+) : )([^";\n]+)'
-)
+_PROPERTY_NAMES = [  # in the comments of HyperMesh, ANSA, Femap and Patran
+    re.compile(r'\$HMNAME PROP\s+(?P<number>\d+)\s*"(?P<name>[^";]+)'),
+    re.compile(r'\$ANSA_NAME_COMMENT;(?P<number>\d+);P\w+;(?P<name>[^";]+)'),
+    re.compile(r'\$.*Property (?P<number>\d+) : (?P<name>[^";]+)'),
+    re.compile(r'\$ Pset: "(?P<name>[^"]+)" will be imported as: "\w+\.(?P<number>\d+)"'),
+]
+_MESH_CARD = re.compile(r"\s*(GRID|CTETRA|CHEXA|CPENTA|CPYRAM?)\*?[\s,]+\d", re.IGNORECASE)
 _SMALL = [slice(k, k + 8) for k in range(8, 72, 8)]
 _LARGE = [slice(k, k + 16) for k in range(8, 72, 16)]
 
@@ -44,7 +48,7 @@ class Bulk:
     """A deck's bulk data, which is read as its cards are taken.
 
     Attributes:
-        names: Those that HyperMesh, ANSA or Femap gave the properties, in comments.
+        names: Those that HyperMesh, ANSA, Femap or Patran gave the properties, in comments.
         ended: Whether ENDDATA was met.
         exhausted: Whether all its lines have been read.
         last: The last line of the last card.
@@ -88,11 +92,14 @@ class Bulk:
         lines = list(self._lines(self._path, (self._path.resolve(),)))
         begins = [k for k, line in enumerate(lines) if line.text.lstrip()[:5].upper() == "BEGIN"]
         for k in begins:
-            if k != begins[0] or lines[k].text.upper().split() != ["BEGIN", "BULK"]:
+            if "".join(lines[k].text.upper().split()) != "BEGINBULK":
                 raise InputError(
                     f"{lines[k]}: superelements and modules are not read. Export one bulk section."
                 )
-        for k in range(begins[0] + 1 if begins else 0, len(lines)):
+        first = begins[0] if begins else 0
+        if any(_MESH_CARD.match(line.text) for line in lines[:first]):  # an included file begins
+            first = 0
+        for k in range(first, len(lines)):
             if lines[k].text.lstrip()[:7].upper() == "ENDDATA":
                 self.ended = True
                 if k + 1 < len(lines):
@@ -100,15 +107,16 @@ class Bulk:
                         "%s and all after it follow ENDDATA, and are left out.", lines[k + 1]
                     )
                 return
-            yield lines[k]
+            if k not in begins:
+                yield lines[k]
 
     def _lines(self, path: Path, chain: tuple[Path, ...]) -> Iterator[Line]:
         """Without comments, and with includes in their place."""
         texts = enumerate(read_text(path).split("\n"), start=1)
         for number, text in texts:
             if "$" in text:
-                if named := _PROPERTY_NAME.match(text):
-                    self.names[int("".join(named.groups("")[:3]))] = named[4].strip()
+                for named in filter(None, (form.match(text) for form in _PROPERTY_NAMES)):
+                    self.names[int(named["number"])] = named["name"].strip()
                 text = text.partition("$")[0]
             start = text.lstrip()[:7].upper()
             if start == "INCLUDE":
@@ -124,7 +132,7 @@ class Bulk:
 def _split(line: Line) -> tuple[str, list[str], str]:
     """A line's first field, its fields of data, and the mark of its continuation."""
     text = line.text.upper()
-    if "," in text:
+    if "," in text and len(text.partition(",")[0].replace("*", "").split()) < 2:
         head, *fields = (field.strip() for field in text.split(","))
         count = 4 if "*" in head else 8
         last = fields[-1]

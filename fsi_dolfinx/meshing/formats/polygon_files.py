@@ -1,4 +1,4 @@
-"""PLY and OFF. meshio refuses those with colours or textures, as scanners and MeshLab write them."""
+"""PLY and OFF. meshio refuses the colours and textures that scanners and MeshLab write."""
 
 import re
 from collections.abc import Iterator

@@ -3,10 +3,12 @@
 import re
 
 from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.meshing.elements import CUT_OFF
 
 _TEXT = r"'[^']*(?:''[^']*)*'"
 _INSTANCE = re.compile(rf"#(\d+)\s*=\s*((?:[^;']+|{_TEXT})*+);")
 _WANTED = re.compile(r"UNIT|SHAPE_REPRESENTATION|PRODUCT\s*\(|BREP|NEXT_ASSEMBLY", re.IGNORECASE)
+_TOPOLOGY = re.compile(r"CLOSED_SHELL|ADVANCED_FACE|FACE_\w*BOUND|EDGE_|ORIENTED_|VERTEX_")
 _WITH_GEOMETRY = re.compile(r"(BREP|SURFACE|TESSELLATED)_SHAPE_REPRESENTATION")
 _NAMED = re.compile(
     rf"(?:PRODUCT|MANIFOLD_SOLID_BREP|BREP_WITH_VOIDS)\s*\(\s*({_TEXT})(?:\s*,\s*({_TEXT}))?"
@@ -18,7 +20,12 @@ _DEEPEST = 10  # units that are defined by one another
 def entities(text: str) -> dict[str, str]:
     """The instances that bear on units and names, by number."""
     text = re.sub(rf"(?s)({_TEXT})|/\*.*?\*/", r"\1", text).replace("\r", "").replace("\n", "")
-    return {found[1]: found[2] for found in _INSTANCE.finditer(text) if _WANTED.search(found[2])}
+    instances = {found[1]: found[2] for found in _INSTANCE.finditer(text)}
+    for number, body in instances.items():  # OpenCASCADE would crash, or drop a face
+        for missing in _references(re.sub(_TEXT, "", body)) if _TOPOLOGY.match(body) else ():
+            if missing not in instances:
+                raise InputError(f"#{number} uses #{missing}, which is missing. {CUT_OFF}")
+    return {number: body for number, body in instances.items() if _WANTED.search(body)}
 
 
 def length_units(instances: dict[str, str]) -> list[float]:

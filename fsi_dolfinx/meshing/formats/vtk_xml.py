@@ -24,7 +24,7 @@ _POLYDATA = {
     "Lines": LINE,
     "Polys": POLYGON,
     "Strips": STRIP,
-}  # in the arrays' order
+}  # in order
 _NUMERIC = re.compile(r"(U?Int|Float)\d+")
 _DECOMPRESS: dict[str, Callable[[bytes], bytes]] = {
     "vtkZLibDataCompressor": zlib.decompress,

@@ -4,13 +4,17 @@ import logging
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fsi_dolfinx.errors import InputError, check_number
-from fsi_dolfinx.meshing.elements import SURFACES, Elements
+from fsi_dolfinx.meshing.elements import SURFACES, Elements, by_value
 from fsi_dolfinx.meshing.mesher import model
 from fsi_dolfinx.meshing.mesher.attempts import Attempt
 from fsi_dolfinx.meshing.sizing import Sizing
 
 _SEAM = 1e-5  # of the diagonal: faces whose edges are this close are sewn together
+_POLE = 1e-7  # of the diagonal: a curve this short is a pole of its face
+_EMPTY = 1e-12  # of its extent cubed: a solid with less volume has none
 
 logger = logging.getLogger(__name__)
 
@@ -53,28 +57,107 @@ def cad(gmsh: Any, sizing: Sizing, attempt: Attempt, path: Path, kind: str) -> E
     STEP and IGES come in millimetres.
     """
     occ = gmsh.model.occ
-    occ.importShapes(str(path), highestDimOnly=False, format=kind)
+    try:
+        occ.importShapes(str(path), highestDimOnly=False, format=kind)
+    except Exception:  # gmsh raises the bare class
+        raise InputError(
+            f"OpenCASCADE cannot read it as {kind.upper()}. Export it again."
+        ) from None
     occ.synchronize()
-    solids = gmsh.model.getEntities(3)
-    if len(solids) > 1:
-        names = [gmsh.model.getEntityName(*solid) for solid in solids]
-        pieces = occ.fragment(solids, [])[1]
-        occ.synchronize()
-        for name, parts in zip(names, pieces, strict=True):
-            for part in parts:
-                gmsh.model.setEntityName(*part, name)
-    elif not solids and len(gmsh.model.getEntities(2)) > 1:
-        box = gmsh.model.getBoundingBox(-1, -1)
-        extent = max(high - low for low, high in zip(box[:3], box[3:], strict=True))
-        mending = dict.fromkeys(("fixDegenerated", "fixSmallEdges", "fixSmallFaces"), False)
-        occ.healShapes(tolerance=_SEAM * extent, makeSolids=False, **mending)
-        occ.synchronize()
-    if solids:  # loose curves and points would stretch the bounding box, which caps the size
+    if not gmsh.model.getEntities(3) and len(gmsh.model.getEntities(2)) > 1:
+        _sew(gmsh)
+    for solid in gmsh.model.getEntities(3):
+        _orient(gmsh, solid)
+    if len(gmsh.model.getEntities(3)) > 1:
+        _bond(gmsh)
+    if gmsh.model.getEntities(3):  # loose curves and points would stretch the bounding box
         for dimension in (1, 0):
             entities = gmsh.model.getEntities(dimension)
-            gmsh.model.removeEntities(
-                [e for e in entities if not len(gmsh.model.getAdjacencies(*e)[0])]
-            )
+            loose = [e for e in entities if not len(gmsh.model.getAdjacencies(*e)[0])]
+            gmsh.model.removeEntities(loose)
     if sizing.curved:
         gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
     return model.generate(gmsh, sizing, attempt)
+
+
+def _orient(gmsh: Any, solid: tuple[int, int]) -> None:
+    """OpenCASCADE reads some hollow solids inside out, and would then cut them wrongly."""
+    occ = gmsh.model.occ
+    volume = occ.getMass(*solid)
+    if abs(volume) < _EMPTY * _extent(gmsh, solid) ** 3:
+        raise InputError(
+            f"OpenCASCADE finds no volume in its solid {solid[1]}. If a face is a full turn about "
+            "a tip, split it in two; or export the solid as STL."
+        )
+    if volume < 0:
+        name = gmsh.model.getEntityName(*solid)
+        walls = [faces.tolist() for faces in occ.getSurfaceLoops(solid[1])[1]]
+        occ.remove([solid])
+        occ.addVolume([occ.addSurfaceLoop(faces) for faces in walls], solid[1])
+        occ.synchronize()
+        gmsh.model.setEntityName(*solid, name)
+
+
+def _extent(gmsh: Any, entity: tuple[int, int] = (-1, -1)) -> float:
+    box = gmsh.model.getBoundingBox(*entity)
+    return max(high - low for low, high in zip(box[:3], box[3:], strict=True))
+
+
+def _bond(gmsh: Any) -> None:
+    """Make solids that touch share their faces."""
+    solids = gmsh.model.getEntities(3)
+    names = [gmsh.model.getEntityName(*solid) for solid in solids]
+    pieces = gmsh.model.occ.fragment(solids, [])[1]
+    gmsh.model.occ.synchronize()
+    if sum(map(len, pieces)) > len(gmsh.model.getEntities(3)):
+        logger.warning(
+            "Some of its solids overlap. They are bonded, and each overlap is a solid with a "
+            "number of its own and the later solid's name."
+        )
+    for name, parts in zip(names, pieces, strict=True):
+        for part in parts:
+            gmsh.model.setEntityName(*part, name)
+
+
+def _sew(gmsh: Any) -> None:
+    """Join loose faces. If they close, they bound solids, and walls inside others are cavities."""
+    occ = gmsh.model.occ
+    extent = _extent(gmsh)
+    if any(occ.getMass(*curve) < _POLE * extent for curve in gmsh.model.getEntities(1)):
+        # Healing would drop the poles of balls and cones, without which gmsh cannot mesh them.
+        gmsh.option.setNumber("Geometry.ToleranceBoolean", _SEAM * extent)
+        occ.fragment(gmsh.model.getEntities(2), [])
+    else:
+        mending = dict.fromkeys(("fixDegenerated", "fixSmallEdges", "fixSmallFaces"), False)
+        occ.healShapes(tolerance=_SEAM * extent, makeSolids=False, **mending)
+    occ.synchronize()
+    solids = [(3, occ.addVolume([occ.addSurfaceLoop(faces)])) for faces in _closed_walls(gmsh)]
+    if len(solids) > 1:
+        pieces = [set(parts) for parts in occ.fragment(solids, [])[1]]
+        cavities = []
+        for piece in set().union(*pieces):
+            innermost = min((own for own in pieces if piece in own), key=len)
+            if sum(innermost < other for other in pieces) % 2:
+                cavities.append(piece)
+        occ.remove(cavities)
+    occ.synchronize()
+
+
+def _closed_walls(gmsh: Any) -> list[list[int]]:
+    """The faces of each connected wall; or no wall, if any is open or branches."""
+    from scipy.sparse import coo_array, csgraph
+
+    faces_at: dict[int, list[int]] = {}
+    faces = gmsh.model.getEntities(2)
+    for face in faces:
+        for _, curve in gmsh.model.getBoundary([face], combined=False, oriented=False):
+            faces_at.setdefault(abs(curve), []).append(face[1])
+    least = _SEAM * _extent(gmsh)  # a shorter curve is a pole
+    links = [own for curve, own in faces_at.items() if gmsh.model.occ.getMass(1, curve) > least]
+    if any(len(own) != 2 for own in links):
+        return []
+    tags = np.array([tag for _, tag in faces])
+    starts, ends = np.array(links, dtype=int).reshape(-1, 2).T
+    graph = coo_array((np.ones(len(starts)), (starts, ends)), shape=(tags.max() + 1,) * 2)
+    labels = csgraph.connected_components(graph, directed=False)[1][tags]
+    return [tags[members].tolist() for members in by_value(labels).values()]

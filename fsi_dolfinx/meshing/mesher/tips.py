@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from fsi_dolfinx.meshing.elements import Key
+from fsi_dolfinx.meshing.mesher.process import MeshingError
 
 Groups = dict[tuple[int, int], list[Key]]  # of each face and volume
 
 _POINT = 1e-7  # of the diagonal: a curve this short is a pole of its face
+_VOLUME_KEPT = 0.01  # OpenCASCADE measures free-form solids no better than this
 _NEAR = 0.01  # of a face's parameter: how far from the pole its opening is measured
 
 
@@ -26,21 +28,29 @@ def cut_into_sectors(gmsh: Any, groups: Groups, half_angle: float, diagonal: flo
         for normal in np.linalg.svd(axis.round(6)[None])[2][1:]:
             normal = normal * np.sign(normal[np.abs(normal).argmax()])
             planes[(*normal.round(4), round(apex @ normal / diagonal, 4))] = apex, normal
-    if not planes or not gmsh.model.getEntities(3):
+    if not planes:
         return groups
     entities = list(groups)
+    volume = _volume(gmsh)
     size = 2 * diagonal
     tools = [(2, occ.addDisk(*x, size, size, zAxis=list(n))) for x, n in planes.values()]
     pieces = occ.fragment(entities, tools)[1]
     occ.synchronize()
     offcuts = {face for parts in pieces[len(entities) :] for face in parts}
+    offcuts -= {face for parts in pieces[: len(entities)] for face in parts}
     occ.remove([face for face in offcuts if not len(gmsh.model.getAdjacencies(*face)[0])], True)
     occ.synchronize()
+    if not math.isclose(_volume(gmsh), volume, rel_tol=_VOLUME_KEPT):
+        raise MeshingError("its volume changed when it was cut at a tip")
     return {
         part: groups[whole]
         for whole, parts in zip(entities, pieces, strict=False)
         for part in parts
     }
+
+
+def _volume(gmsh: Any) -> float:
+    return sum(abs(gmsh.model.occ.getMass(*solid)) for solid in gmsh.model.occ.getEntities(3))
 
 
 def _tips(
