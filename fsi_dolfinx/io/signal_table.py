@@ -235,9 +235,10 @@ def _choose(names: list[str], numbers: list[int], column: str | int | None) -> t
     others: dict[str | int, int] = {numbers[k]: k for k in range(len(names)) if k != time}
     known = others | {names[k]: k for k in others.values() if names[k]}
     if column is None and len(others) > 1:
+        count = sum(number > 0 for number in numbers)  # a counter of our own has none
         raise InputError(
-            f"It has {len(names)} columns. Say which holds the values, with `column`. If the "
-            "commas are decimal marks, separate the columns with semicolons."
+            f"It has {count} columns. Say which holds the values, with `column`. If the commas "
+            "are decimal marks, separate the columns with semicolons."
         )
     if isinstance(column, str) and column not in known:
         column = next(

@@ -21,6 +21,15 @@ LAYOUTS = {
     "Rigol, counted": "X,CH1,Start,Increment,\nSequence,Volt,-1e-3,1e-3\n0,0,\n1,2,\n2,-1,\n",
     "Rigol, values": "CH1V,t0 =-1.0e-03, tInc = 1.0e-03,\n0,,\n2,,\n-1,,\n",
     "Rigol, times": "Time(s),CH1V\n" + PAIRS,
+    "Tektronix, padded": "Record Length,3,,  -0.001,   0.0,\n"
+    "Sample Interval,1e-3,,  0.000,   2.0,\n,,,  0.001,   -1.0,\n",
+    "Keysight, blank ends": "x-axis,1\nsecond,Volt\n-2e-3,\n" + PAIRS + "2e-3,\n",
+    "Keysight, Start": "Start:,0\nXInc:,1e-3\nXOrg:,-1e-3\nTime:,12:00:00\nData:,\n0\n2\n-1\n",
+    "Keysight, tags": "XInc:,1e-3\nTime Tags (Channel 1),Channel 1\n" + PAIRS,
+    "Rigol, thinned": "X,CH1,Start,Increment,\nSequence,Volt,-1e-3,5e-4\n0,0,\n2,2,\n4,-1,\n",
+    "the screen's unit": "Horizontal Units,us\nVertical Units,CH1:V\nSecond,Value\n" + PAIRS,
+    "an interval in ms": "Sample Interval (ms),1\nStart,-1,ms\n0\n2\n-1\n",
+    "whole times": "Sample Interval,1e-3\nTime (ms),u (V)\n-1,0\n0,2\n1,-1\n",
     "millivolts": "time (ms);u (mV)\n-1;0\n0;2000\n1;-1000\n",
 }
 
@@ -31,6 +40,20 @@ def test_layouts(layout, tmp_path):
     signal = fsi.read_signal(tmp_path / "s.csv", sensitivity=1e-3)
     np.testing.assert_allclose(signal.times, [-1e-3, 0, 1e-3], atol=1e-15)
     np.testing.assert_allclose(signal.values, [0, 2000, -1000])
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        ("CH1V,CH2V,t0 =-1e-3, tInc = 1e-3,\n1,0,,\n2,2,,\n3,-1,,\n", "CH2V"),
+        ("CH1V,CH2V,t0 =-1e-3, tInc = 1e-3,\n0,1,,\n2,2,,\n-1,3,,\n", 1),
+        ("Vertical Units,V,mV\nTIME,CH1,CH2\n-1e-3,5,0\n0,5,2000\n1e-3,5,-1000\n", "CH2"),
+    ],
+)
+def test_one_of_two_channels(text, column, tmp_path):
+    (tmp_path / "s.csv").write_text(text)
+    signal = fsi.read_signal(tmp_path / "s.csv", column=column, sensitivity=1)
+    np.testing.assert_allclose([signal.times, signal.values], [[-1e-3, 0, 1e-3], [0, 2, -1]])
 
 
 @pytest.mark.parametrize(
@@ -50,6 +73,10 @@ def test_wav_channels_and_a_sensitivity_in_decibels(kind, zero, half, tmp_path):
     ("text", "options", "message"),
     [
         ("X,CH1\nSequence,Volt\n0,0\n1,2\n", {}, "counts the samples"),
+        ("x-axis,1\nsecond,Volt\n0,0\n1,9.9E+37\n", {}, "line 4.*no reading"),
+        ("x-axis,1\nsecond,Ampere\n" + PAIRS, {}, "'Ampere' is not known"),
+        ("Horizontal Units,Hz\n0,0\n10,1\n", {}, "spectrum"),
+        ("CH1V,CH2V,t0 = 0, tInc = 1e-3,\n1,0,,\n2,2,,\n", {}, "It has 2 columns"),
         ("t,p (kPa)\n" + PAIRS, {"sensitivity": 1}, "pressures already"),
         (PAIRS, {"sensitivity": -205}, "use sensitivity_db"),
     ],

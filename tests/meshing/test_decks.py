@@ -78,6 +78,17 @@ def test_abaqus_input_files_and_the_sides_of_a_brick(tmp_path):
     assert areas == pytest.approx([2, 3, 6, 22])
 
 
+def test_abaqus_surface_before_its_set_and_a_line_wrapped_with_no_comma(tmp_path):
+    cell = "*ELEMENT, TYPE=C3D10, ELSET=E\n1, 1, 2, 3, 4, 0, 0\n0, 0, 0, 0\n"
+    data = read(tmp_path, "a.inp", NODES + "*SURFACE, NAME=base\nE, S1\n" + cell)
+    assert measure(data, "base", 2) == pytest.approx(0.5)
+
+
+def test_nastran_names_from_patran(tmp_path):
+    name = '$ Pset: "hull" will be imported as: "psolid.1"\n'
+    assert measure(read(tmp_path, "a.bdf", name + GRIDS + TETRA), "hull") == pytest.approx(1 / 6)
+
+
 LARGE = f"{'GRID*':8}{4:>16}{'':16}{'0.':>16}{'0.':>16}*A\n{'*A':8}{'.1+1':>16}\n"
 
 
@@ -110,6 +121,8 @@ LARGE = f"{'GRID*':8}{4:>16}{'':16}{'0.':>16}{'0.':>16}*A\n{'*A':8}{'.1+1':>16}\
             + TETRA,
             (np.array(UNIT) + np.array([1, 0, 4])).tolist(),
         ),
+        ("CEND\nBEGIN BULK\n" + GRIDS + "BEGIN BULK\n" + TETRA, UNIT),
+        (GRIDS + "BEGIN BULK\n" + TETRA, UNIT),
         ("include 'sub\n/grids.blk'\n" + TETRA, UNIT),
     ],
 )
@@ -147,6 +160,16 @@ def test_nastran_pyramids_fluids_and_bars(tmp_path, caplog):
         ("a.bdf", GRIDS + "CIHEX1,1,1\n" + TETRA + "ENDDATA\n", "Line 5 .*CIHEX1.*not understood"),
         ("a.bdf", GRIDS.replace("1,,", "1,7,") + TETRA + "ENDDATA\n", "coordinate system 7"),
         ("a.bdf", GRIDS.replace("1.,", "one,", 1) + TETRA + "ENDDATA\n", "Line 2 .*not a number"),
+        ("a.inp", NODES + CELL.replace(", 4\n", ", 4, 2, 1\n"), "Line 7 .*has only 4 nodes"),
+        (
+            "a.inp",
+            NODES + "5, 0, 0, -1\n" + CELL + "1, 1, 2, 3, 5\n*ELSET, ELSET=A\n1\n",
+            "Two elements have the number 1",
+        ),
+        ("a.bdf", GRIDS + "GRID    5               0 0 1\n" + TETRA, "'0 0 1' is not a number"),
+        ("a.bdf", GRIDS + TETRA + TETRA[1:] + "ENDDATA\n", "Line 6 .*TETRA.*not understood"),
+        ("a.bdf", GRIDS + TETRA.replace("3", "x"), "'X' is not a whole number"),
+        ("a.bdf", GRIDS, "no volume cells"),
         ("a.dat", "time value\n0 1\n", "no GRID card"),
     ],
 )

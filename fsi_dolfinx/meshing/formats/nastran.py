@@ -85,7 +85,7 @@ def _could_shape(name: str) -> bool:
 class _Deck:
     def __init__(self) -> None:
         self.labels: list[int] = []
-        self.rows: dict[str, list[list[int]]] = {}  # by card: the property, then the nodes
+        self.rows: dict[str, list[tuple[int, ...]]] = {}  # by card: the property, then the nodes
         self._systems: list[int] = []  # in which each node is given
         self._points: list[list[float]] = []
         self._default_system = 0
@@ -112,7 +112,7 @@ class _Deck:
             label, *row = card.wholes(0, 2 + given)
             if not all(row[1 : 1 + CORNERS[kind]]):
                 raise InputError(f"{card.line}: this element lacks some of its corners.")
-            self.rows.setdefault(name, []).append([row[0] or label, *row[1:]])
+            self.rows.setdefault(name, []).append((row[0] or label, *row[1:]))
         elif name == "GRDSET":
             self._default_system = card.wholes(1, 1)[0]
         elif re.fullmatch(r"CORD[123][RCSG]", name):
@@ -156,7 +156,7 @@ class _Deck:
         for name, rows in self.rows.items():
             kind = _ELEMENTS[name][0]
             width = max(map(len, rows))
-            table = np.array([row + [0] * (width - len(row)) for row in rows])
+            table = np.array([row + (0,) * (width - len(row)) for row in rows])
             for number, members in by_value(table[:, 0]).items():
                 if number in fluids and kind not in SURFACES:
                     fluid[name] += len(members)

@@ -33,7 +33,11 @@ class Card(NamedTuple):
     def wholes(self, start: int, count: int, blank: int = 0) -> list[int]:
         """Some fields, counted from 0 after the name."""
         texts = self.fields[start : start + count]
-        return [self.line.whole(text, blank) for text in texts] + [blank] * (count - len(texts))
+        try:
+            numbers = list(map(int, texts))
+        except ValueError:
+            numbers = [self.line.whole(text, blank) for text in texts]
+        return numbers + [blank] * (count - len(texts))
 
     def reals(self, start: int, count: int) -> list[float]:
         """Some fields. Blank ones are zero."""

@@ -8,11 +8,11 @@ from fsi_dolfinx.meshing.elements import CUT_OFF
 _TEXT = r"'[^']*(?:''[^']*)*'"
 _INSTANCE = re.compile(rf"#(\d+)\s*=\s*((?:[^;']+|{_TEXT})*+);")
 _WANTED = re.compile(r"UNIT|SHAPE_REPRESENTATION|PRODUCT\s*\(|BREP|NEXT_ASSEMBLY", re.IGNORECASE)
-_TOPOLOGY = re.compile(r"CLOSED_SHELL|ADVANCED_FACE|FACE_\w*BOUND|EDGE_|ORIENTED_|VERTEX_")
 _WITH_GEOMETRY = re.compile(r"(BREP|SURFACE|TESSELLATED)_SHAPE_REPRESENTATION")
 _NAMED = re.compile(
     rf"(?:PRODUCT|MANIFOLD_SOLID_BREP|BREP_WITH_VOIDS)\s*\(\s*({_TEXT})(?:\s*,\s*({_TEXT}))?"
 )
+_SHELL = re.compile(r"(CLOSED|OPEN)_SHELL")
 _PREFIXES = {"NANO": 1e-9, "MICRO": 1e-6, "MILLI": 1e-3, "CENTI": 1e-2, "DECI": 0.1, "KILO": 1e3}
 _DEEPEST = 10  # units that are defined by one another
 
@@ -21,11 +21,21 @@ def entities(text: str) -> dict[str, str]:
     """The instances that bear on units and names, by number."""
     text = re.sub(rf"(?s)({_TEXT})|/\*.*?\*/", r"\1", text).replace("\r", "").replace("\n", "")
     instances = {found[1]: found[2] for found in _INSTANCE.finditer(text)}
-    for number, body in instances.items():  # OpenCASCADE would crash, or drop a face
-        for missing in _references(re.sub(_TEXT, "", body)) if _TOPOLOGY.match(body) else ():
-            if missing not in instances:
-                raise InputError(f"#{number} uses #{missing}, which is missing. {CUT_OFF}")
+    _check_complete(instances)
     return {number: body for number, body in instances.items() if _WANTED.search(body)}
+
+
+def _check_complete(instances: dict[str, str]) -> None:
+    """If a part of a solid is missing, OpenCASCADE crashes or drops a face."""
+    due = [number for number, body in instances.items() if _SHELL.match(body)]
+    seen = set(due)
+    while due:
+        number = due.pop()
+        for used in set(_references(re.sub(_TEXT, "", instances[number]))) - seen:
+            if used not in instances:
+                raise InputError(f"#{number} uses #{used}, which is missing. {CUT_OFF}")
+            seen.add(used)
+            due.append(used)
 
 
 def length_units(instances: dict[str, str]) -> list[float]:
