@@ -13,7 +13,15 @@ from pathlib import Path
 import numpy as np
 
 from fsi_dolfinx.errors import InputError, unknown
-from fsi_dolfinx.meshing.elements import CUT_OFF, SURFACES, Block, Elements, Key, concatenated
+from fsi_dolfinx.meshing.elements import (
+    CUT_OFF,
+    SURFACES,
+    VOLUMES,
+    Block,
+    Elements,
+    Key,
+    concatenated,
+)
 from fsi_dolfinx.meshing.formats import abaqus_nodes
 from fsi_dolfinx.meshing.formats.abaqus_cards import Card, fields, plain, read_cards
 from fsi_dolfinx.meshing.formats.abaqus_part import Member, Part
@@ -60,9 +68,21 @@ def read_abaqus(path: Path) -> Elements:
         raise InputError(f"The part or instance {deck.current.name!r} has no end. {CUT_OFF}")
     if unended and cards[-1].keyword == "NODE" and not any(c.keyword == "ELEMENT" for c in cards):
         raise InputError(f"It ends in mid-line, before any element. {CUT_OFF}")
+    elements = deck.elements()
     if unended and cards[-1].keyword == "ELEMENT":
+        if _has_bare_marks(elements):
+            raise InputError(f"{deck.last} has no end, and faces lack their cells. {CUT_OFF}")
         logger.warning("%s has no line end. Check that it is the last element.", deck.last)
-    return deck.elements()
+    return elements
+
+
+def _has_bare_marks(elements: Elements) -> bool:
+    """Whether cells that only mark a solid's faces have nodes that no volume cell has."""
+    used = np.zeros(len(elements.points), dtype=bool)
+    for block in elements.of(*VOLUMES):
+        used[block.corners] = True
+    marks = (block for block in elements.of(*SURFACES) if not block.shell)
+    return bool(used.any()) and not all(used[block.corners].all() for block in marks)
 
 
 def _surfaces_last(cards: list[Card]) -> Iterator[Card]:

@@ -71,7 +71,7 @@ class _File:
             self._raw = b"raw" in found[1]
             content = content[: found.start()] + b"</VTKFile>"
         self.root = ElementTree.fromstring(content)
-        self._order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
+        self._big_endian = self.root.get("byte_order") == "BigEndian"
         self._header = self._dtype(self.root.get("header_type", "UInt32"))
         self._compressor = self.root.get("compressor")
 
@@ -97,7 +97,7 @@ class _File:
         }
 
     def _dtype(self, name: str) -> np.dtype:
-        return np.dtype(name.lower()).newbyteorder(self._order)  # type: ignore[call-overload]
+        return np.dtype(name.lower()).newbyteorder(">" if self._big_endian else "<")
 
     def _array(self, item: Element) -> np.ndarray:
         storage = item.get("format", "ascii")
