@@ -1,5 +1,6 @@
 """A case file, from bytes to checked tables."""
 
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,11 +12,13 @@ from fsi_dolfinx.case.schema import Case
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.runtime.text import UNREADABLE, read_text
 
+_QUOTED_OR_SPACE = re.compile(r"""(?P<quoted>"(?:\\.|[^"\\\n])*"|'[^'\n]*')|[\u00a0\u2007\u202f]""")
+
 
 def read_case(path: Path) -> Case:
     """Read and check a case file. The error lists every table that is wrong."""
     try:
-        tables = tomllib.loads(read_text(path))
+        tables = tomllib.loads(_with_plain_spaces(read_text(path)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Text needs straight quotes, numbers need a "
@@ -31,6 +34,11 @@ def read_case(path: Path) -> Case:
     except ValidationError as error:
         problems = [_describe(problem) for problem in error.errors()]
         raise InputError("\n  ".join([f"{path}:", *problems])) from None
+
+
+def _with_plain_spaces(text: str) -> str:
+    """Text pasted from a page may have no-break spaces, which TOML allows only within quotes."""
+    return _QUOTED_OR_SPACE.sub(lambda found: found["quoted"] or " ", text)
 
 
 def _texts(value: Any) -> Iterator[str]:
