@@ -188,6 +188,10 @@ def hollow_ball(occ):
     occ.cut([(3, occ.addSphere(0, 0, 0, 250))], [(3, occ.addSphere(0, 0, 0, 200))])
 
 
+def capsule(occ):
+    occ.fuse([(3, occ.addSphere(0, 0, 0, 50))], [(3, occ.addCylinder(0, 0, 0, 0, 0, 200, 50))])
+
+
 def blocks(occ, shift=100):
     occ.addBox(0, 0, 0, 100, 100, 100)
     occ.addBox(shift, 20, 20, 50, 50, 50)
@@ -197,6 +201,7 @@ def blocks(occ, shift=100):
     ("name", "draw", "size"),
     [
         ("a.step", hollow_cone, 0.04),
+        ("a.iges", capsule, 0.015),
         ("a.iges", can, 0.15),
         ("a.iges", hollow_ball, 0.1),
         ("a.iges", blocks, 0.04),
@@ -219,6 +224,12 @@ def test_a_step_file_that_lacks_an_entity(tmp_path):
     text = (tmp_path / "a.step").read_text().replace(" = VERTEX_POINT", "999 = VERTEX_POINT", 1)
     with pytest.raises(fsi.InputError, match=r"uses #\d+, which is missing"):
         read(tmp_path / "a.step", text, size=40)
+
+
+def test_a_brep_file_that_is_cut_off(tmp_path):
+    drawn(tmp_path / "a.brep", blocks)
+    with pytest.raises(fsi.InputError, match="cut off"):
+        read(tmp_path / "a.brep", (tmp_path / "a.brep").read_bytes()[:900], size=40)
 
 
 def test_the_specks_of_a_scan_are_left_out(tmp_path, caplog):

@@ -41,6 +41,11 @@ def mesh_geo(path: Path, sizing: Sizing, scale: float) -> Elements:
 
 def mesh_brep(path: Path, sizing: Sizing, scale: float) -> Elements:
     """OpenCASCADE's own format, which has no unit."""
+    content = read_bytes(path)
+    if b"CASCADE Topology" not in content[:1000]:
+        raise InputError("It does not begin with 'CASCADE Topology'. Export it as BREP in text.")
+    if not re.search(rb"\*\s+[-+ie]\d+\s+\d", content):  # OpenCASCADE would never end
+        raise InputError(f"Its last line, which names the whole shape, is missing. {CUT_OFF}")
     return _named(meshed(geometry.cad, sizing.required(), path, "brep"))
 
 

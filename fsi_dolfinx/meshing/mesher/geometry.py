@@ -124,9 +124,7 @@ def _sew(gmsh: Any) -> None:
     occ = gmsh.model.occ
     extent = _extent(gmsh)
     if any(occ.getMass(*curve) < _POLE * extent for curve in gmsh.model.getEntities(1)):
-        # Healing would drop the poles of balls and cones, without which gmsh cannot mesh them.
-        gmsh.option.setNumber("Geometry.ToleranceBoolean", _SEAM * extent)
-        occ.fragment(gmsh.model.getEntities(2), [])
+        _sew_with_poles(gmsh)
     else:
         mending = dict.fromkeys(("fixDegenerated", "fixSmallEdges", "fixSmallFaces"), False)
         occ.healShapes(tolerance=_SEAM * extent, makeSolids=False, **mending)
@@ -141,6 +139,30 @@ def _sew(gmsh: Any) -> None:
                 cavities.append(piece)
         occ.remove(cavities)
     occ.synchronize()
+
+
+def _sew_with_poles(gmsh: Any) -> None:
+    """Healing would drop the poles of balls and cones, without which gmsh cannot mesh them.
+
+    A loop keeps them. It copies one wall at a time, and joins only edges that match closely.
+    """
+    occ = gmsh.model.occ
+
+    def signature(face: tuple[int, int]) -> np.ndarray:
+        return np.array([*occ.getCenterOfMass(*face), np.sqrt(abs(occ.getMass(*face)))])
+
+    due = {face: signature(face) for face in occ.getEntities(2)}
+    while due:
+        before = set(occ.getEntities(2))
+        occ.addSurfaceLoop([tag for _, tag in due], sewing=True)
+        copies = sorted(set(occ.getEntities(2)) - before)
+        if not copies:
+            return
+        for copy in copies:
+            distances = np.linalg.norm(np.array(list(due.values())) - signature(copy), axis=1)
+            original = list(due)[distances.argmin()]
+            del due[original]
+            occ.remove([original], recursive=True)
 
 
 def _closed_walls(gmsh: Any) -> list[list[int]]:
