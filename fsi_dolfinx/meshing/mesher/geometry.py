@@ -75,8 +75,6 @@ def cad(gmsh: Any, sizing: Sizing, attempt: Attempt, path: Path, kind: str) -> E
             entities = gmsh.model.getEntities(dimension)
             loose = [e for e in entities if not len(gmsh.model.getAdjacencies(*e)[0])]
             gmsh.model.removeEntities(loose)
-    if sizing.curved:
-        gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
     return model.generate(gmsh, sizing, attempt)
 
 
