@@ -16,14 +16,14 @@ DIVISIONS = 28, 55  # of each side: 131,712 and 998,250 tetrahedra
 READ = """
 import re, sys, time
 from pathlib import Path
-from fsi_dolfinx.meshing.files import read_tetrahedra
+from fsi_dolfinx.meshing.files import read_whole
 from fsi_dolfinx.meshing.sizing import Sizing
 
 def peak():
     return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
 
 before, start = peak(), time.perf_counter()
-mesh = read_tetrahedra(Path(sys.argv[1]), Sizing(None, 1e12), 1.0, None)
+mesh = read_whole([Path(sys.argv[1])], Sizing(None, 1e12), 1.0, None)
 print(len(mesh.cells), time.perf_counter() - start, peak() - before)
 """
 

@@ -23,7 +23,7 @@ from fsi_dolfinx.meshing.meshes import (
     read_mesh as read_mesh,
     sphere_mesh as sphere_mesh,
 )
-from fsi_dolfinx.physics.materials import Fluid as Fluid, Solid as Solid
+from fsi_dolfinx.physics.materials import Boundary as Boundary, Fluid as Fluid, Solid as Solid
 from fsi_dolfinx.physics.signals import (
     Chirp as Chirp,
     Exponential as Exponential,
@@ -48,6 +48,7 @@ from fsi_dolfinx.post.probes import Probe as Probe
 from fsi_dolfinx.post.recording import (
     Recorder as Recorder,
     record as record,
+    scattering_amplitude as scattering_amplitude,
     target_strength as target_strength,
 )
 from fsi_dolfinx.problem import ScatteringProblem as ScatteringProblem

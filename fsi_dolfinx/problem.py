@@ -11,15 +11,16 @@ import dolfinx
 from petsc4py import PETSc
 
 from fsi_dolfinx.bodies.checks import check_mesh
-from fsi_dolfinx.bodies.elastic import ElasticBody
-from fsi_dolfinx.bodies.forms import DEGREES, Forms, Regions, isotropic_forms, space_of
+from fsi_dolfinx.bodies.forms import DEGREES, Forms, space_of
+from fsi_dolfinx.bodies.layout import Layout, Regions
+from fsi_dolfinx.bodies.target import Target
 from fsi_dolfinx.coupling.model import Model
 from fsi_dolfinx.coupling.schemes import SCHEMES
 from fsi_dolfinx.coupling.solver import Settings
 from fsi_dolfinx.coupling.state import State, states
 from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.errors import AccuracyWarning, InputError, check_number, check_type, unknown
-from fsi_dolfinx.physics.materials import Fluid, Solid
+from fsi_dolfinx.physics.materials import Boundary, Fluid, Solid
 from fsi_dolfinx.physics.sources import Source
 from fsi_dolfinx.runtime.parallel import together
 from fsi_dolfinx.tdbem import Surface
@@ -30,25 +31,30 @@ logger = logging.getLogger(__name__)
 
 
 class ScatteringProblem:
-    """Elastic bodies in an unbounded fluid. Collective, as are its methods.
+    """Bodies in an unbounded fluid. Collective, as are its methods.
 
     Creating a problem only checks it. The first march assembles and factors the matrices, and
     every later one reuses them. If a Constant or a Function in the `Forms` has changed, the solid
     is assembled again. The mesh must not move.
 
     Args:
-        mesh: The solid, in straight or curved tetrahedra, in metres.
+        mesh: The bodies, in straight or curved tetrahedra, in metres. If all are boundaries, their
+            closed surface in triangles serves too.
         solid: One material, a dict from regions to materials, or the solid's own forms.
+        fluid_region: A fluid in the bodies, or a dict from regions to fluids.
+        boundary: A rigid, soft or impedance body, or a dict from regions or surfaces to those.
+            Whichever of these three is not in a dict, or has the key None, fills the rest.
         fluid: The fluid around the bodies.
         dt: The time step, in s.
-        regions: What the keys of `solid` mean: cell tags, or a dict of cell indices such as
+        regions: What those keys mean: cell tags, or a dict of cell indices such as
             `MeshData.cells`.
+        surfaces: The same for facets, such as `MeshData.facets`. A key of both means the cells.
         bcs: Supports, as Dirichlet conditions on vector Lagrange of this `degree`. Their values
             are zero when a march starts. They move by a `SupportMotion`, or as you change those
             values: the march runs a step ahead, so what they hold when you leave the state at t
             is the displacement at t + 2 dt.
         flood_cavities: Whether the fluid fills the cavities too. If not, they are empty.
-        degree: Of the solid's elements, 1 to 4. `Forms` bring their own.
+        degree: Of the elements, 1 to 4. `Forms` bring their own.
         scheme: ``"energy"``, of second order; ``"energy4"``, of fourth; or ``"paper"`` to
             reproduce the first-order scheme of the paper.
         split: Each wetted facet carries split² flat triangles. By default it is the degree less
@@ -65,10 +71,13 @@ class ScatteringProblem:
         self,
         mesh: dolfinx.mesh.Mesh,
         *,
-        solid: Solid | Mapping[Any, Solid] | Forms,
+        solid: Solid | Mapping[Any, Solid] | Forms | None = None,
+        fluid_region: Fluid | Mapping[Any, Fluid] | None = None,
+        boundary: Boundary | Mapping[Any, Boundary] | None = None,
         fluid: Fluid,
         dt: float,
         regions: Regions | None = None,
+        surfaces: Regions | None = None,
         bcs: Sequence[dolfinx.fem.DirichletBC] = (),
         flood_cavities: bool = False,
         degree: int = 2,
@@ -78,7 +87,8 @@ class ScatteringProblem:
         petsc_options_prefix: str | None = None,
     ) -> None:
         with together(getattr(mesh, "comm", MPI.COMM_SELF)):
-            check_mesh(mesh)
+            fillings = fillings_of(solid, fluid_region, boundary)
+            check_mesh(mesh, hollow=solid is None and fluid_region is None)
             check_number("dt", dt, "s", low=0)
             check_type("fluid", fluid, Fluid)
             _check_whole("degree", degree, DEGREES)
@@ -94,8 +104,16 @@ class ScatteringProblem:
                     f"Multigrid does not suit the scheme `{scheme}`, whose step matrix is not "
                     "definite in the solid. Use the direct solver, or the scheme `energy`."
                 )
-        if regions is not None and not isinstance(solid, Mapping):
-            logger.warning("`regions` has no effect, since `solid` is not a dict of materials.")
+            if "gamg" in settings.options.values() and (fluid_region or boundary):
+                raise InputError(
+                    "Multigrid suits solids alone. With fluid regions or boundaries, use the "
+                    "direct solver."
+                )
+        if all(key is None for key, _ in fillings):
+            for name, given in ("regions", regions), ("surfaces", surfaces):
+                if given is not None:
+                    logger.warning("`%s` has no effect, since no material is in a dict.", name)
+            regions = surfaces = None
         if scheme == "paper":
             warnings.warn(
                 "The `paper` scheme suits short runs only: it is first order, and has a mode that "
@@ -103,23 +121,21 @@ class ScatteringProblem:
                 AccuracyWarning,
                 stacklevel=2,
             )
-        shear_crossing = None
-        if not isinstance(solid, Forms):
-            space = dolfinx.fem.functionspace(mesh, ("Lagrange", int(degree), (3,)))
-            solid, shear_crossing = isotropic_forms(space, solid, regions)
-        body = ElasticBody(
-            solid,
+        if isinstance(solid, Forms):
+            degree = space_of(solid).ufl_element().degree
+        body = Target(
+            Layout(mesh, fillings, regions, surfaces),
+            int(degree),
             list(bcs) if isinstance(bcs, Iterable) else [bcs],
             bool(flood_cavities),
-            int(split or max(1, space_of(solid).ufl_element().degree - 1)),
-            shear_crossing,
+            int(split or max(1, degree - 1)),
         )
         self._model = Model(body, SCHEMES[scheme], Units(fluid, float(dt)), settings)
 
     @property
     def space(self) -> dolfinx.fem.FunctionSpace:
         """The displacement's function space, for the test function of a `Load`."""
-        return self._model.body.space
+        return self._model.body.solid("The displacement's space").space
 
     @property
     def surface(self) -> Surface:
@@ -155,13 +171,33 @@ class ScatteringProblem:
         model = self._model
         last = model.steps(until)
         readings = model.start(model.timed(sources, until)).readings(last)
-        return states(readings, model.body.space, model.port.space)
+        return states(readings, model.body.spaces(), model.port.space)
 
 
-def model_of(problem: ScatteringProblem) -> Model[ElasticBody]:
+def model_of(problem: ScatteringProblem) -> Model[Target]:
     """The parts behind a problem."""
     check_type("problem", problem, ScatteringProblem)
     return problem._model
+
+
+def fillings_of(solid: Any, fluid_region: Any, boundary: Any) -> list[tuple[Any, Any]]:
+    """Those three arguments, checked, as pairs of a region's key and what fills it."""
+    fillings = []
+    for given, kind, expected in (
+        (solid, Solid, "solid must be a Solid, a dict from regions to Solids, or Forms"),
+        (fluid_region, Fluid, "fluid_region must be a Fluid, or a dict from regions to Fluids"),
+        (boundary, Boundary, "boundary must be a Boundary, or a dict from regions to those"),
+    ):
+        pairs = list(given.items()) if isinstance(given, Mapping) else [(None, given)]
+        own_forms = kind is Solid and isinstance(given, Forms)
+        if given is None:
+            continue
+        if not (own_forms or (pairs and all(isinstance(x, kind) for _, x in pairs))):
+            raise InputError(f"{expected}.")
+        fillings += pairs
+    if not fillings:
+        raise InputError("Say what the bodies are: give a solid, a fluid_region or a boundary.")
+    return fillings
 
 
 def _check_whole(name: str, value: int, allowed: range) -> None:

@@ -93,11 +93,11 @@ def ball(size, inner_radius=0.0):
     return fsi.sphere_mesh(1.0, size=size, inner_radius=inner_radius)
 
 
-def from_script(script, size):
+def from_script(script, size, **options):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "body.geo")
         path.write_text(f'SetFactory("OpenCASCADE");\n{script}\n')
-        return fsi.read_mesh(path, size=size)
+        return fsi.read_mesh(path, size=size, **options)
 
 
 def problem_on(data, dt, solid=STEEL, **options):

@@ -4,7 +4,7 @@ docs/resolution.md gives the rules. They only have to be roughly right: the esti
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -15,10 +15,9 @@ from fsi_dolfinx.bodies.forms import DEGREES
 from fsi_dolfinx.bodies.walls import Walls
 from fsi_dolfinx.coupling.schemes import SCHEMES
 from fsi_dolfinx.errors import InputError, check_number, unknown
-from fsi_dolfinx.physics.materials import Fluid, Solid
+from fsi_dolfinx.physics.materials import Fluid, Solid, felt_speed
 from fsi_dolfinx.physics.signals import (
     Exponential,
-    Gaussian,
     Measured,
     Signal,
     Step,
@@ -37,6 +36,7 @@ _STEPS_FOR_AN_ECHO = 8.5
 _HATS_FOR_AN_ECHO = 5.0
 _CELLS_A_WAVELENGTH = {1: 30.0, 2: 10.0, 3: 5.5, 4: 3.6}  # of the slowest wave, by degree
 _BENDING = 2.0  # the fluid drives bending waves weakly, so they count as this much longer
+_SOUND = 1.6  # likewise sound in a fluid region, which hardly resonates or hardly matters
 _CELLS_A_TURN = 12.5
 _CELLS_A_DIAGONAL = 4.0
 _SECOND_ORDER = 3.0  # times as many steps and hats, for `energy`
@@ -70,6 +70,7 @@ class Needs(NamedTuple):
     tolerance: float
     fluid: Fluid
     solids: Sequence[Solid]
+    regions: Sequence[Fluid]
     band: float  # the highest frequency of the probes' signals, or 0
     echo: float  # that of the target strength, or 0
     until: float | None
@@ -80,28 +81,36 @@ class Needs(NamedTuple):
         cls,
         tolerance: float,
         fluid: Fluid,
-        solids: Sequence[Solid],
+        fillings: Sequence[object],
         signals: Sequence[TimeFunction],
         frequencies: Sequence[float],
         until: float | None,
     ) -> "Needs":
         """`signals` are those whose whole band matters, and `frequencies` others that do."""
         check_number("tolerance", tolerance, "", low=0, high=1)
-        times = np.linspace(0, until or 1, _SAMPLES)
-        shapes = [
-            s if isinstance(s, Signal) else Measured(times=times, values=sample(s, times))
-            for s in signals
-        ]
-        band = max(map(highest_frequency, shapes), default=0.0)
         jumps = any(
-            isinstance(s, Exponential) or (isinstance(s, Step) and not s.rise_time) for s in shapes
+            isinstance(s, Exponential) or (isinstance(s, Step) and not s.rise_time) for s in signals
         )
-        return cls(tolerance, fluid, solids, band, max(frequencies, default=0.0), until, jumps)
+        return cls(
+            tolerance,
+            fluid,
+            [filling for filling in fillings if isinstance(filling, Solid)],
+            [filling for filling in fillings if isinstance(filling, Fluid)],
+            band_of(signals, until),
+            max(frequencies, default=0.0),
+            until,
+            jumps,
+        )
 
 
-def pulse_for(frequencies: Sequence[float]) -> Gaussian:
-    """A pulse whose spectrum has fallen to a tenth at the highest of some frequencies."""
-    return Gaussian(width=_rounded(math.sqrt(math.log(10)) / (math.pi * max(frequencies))))
+def band_of(signals: Sequence[TimeFunction], until: float | None) -> float:
+    """The highest frequency of some signals, or 0."""
+    times = np.linspace(0, until or 1, _SAMPLES)
+    shapes = (
+        s if isinstance(s, Signal) else Measured(times=times, values=sample(s, times))
+        for s in signals
+    )
+    return max(map(highest_frequency, shapes), default=0.0)
 
 
 class Shape(NamedTuple):
@@ -152,16 +161,19 @@ class Planner:
         frequency = max(band, needs.echo)
         fineness = (0.01 / needs.tolerance) ** (1 / order)
         denser = fineness * (1 if order > 2 else _SECOND_ORDER)
-        bulk = _SURFACE_WAVE * min(solid.s_wave_speed for solid in needs.solids)
-        bending = min(_flexural(s, needs.fluid, shape.thickness, frequency) for s in needs.solids)
-        slowest = min(bulk, bending)
+        bulk = _SURFACE_WAVE * _least(solid.s_wave_speed for solid in needs.solids)
+        bending = _least(
+            _flexural(s, needs.fluid, shape.thickness, frequency) for s in needs.solids
+        )
+        sound = _least(felt_speed(region, needs.fluid) for region in needs.regions)
+        slowest = min(bulk, bending, sound)
         # Slow waves are weakly driven by the fluid, so they count by half on the surface.
         hat = math.sqrt(c * min(c, slowest)) / denser
         hat /= max(_HATS_A_WAVELENGTH * band, _HATS_FOR_AN_ECHO * needs.echo)
         rate = max(_STEPS_A_PERIOD * band, _STEPS_FOR_AN_ECHO * needs.echo)
         rate = max(rate, _LEAST_STEPS / (needs.until or math.inf))
 
-        wavelength = min(bulk, _BENDING * bending) / frequency
+        wavelength = min(bulk, _BENDING * bending, _SOUND * sound) / frequency
         cells = {p: wavelength / (count * fineness) for p, count in _CELLS_A_WAVELENGTH.items()}
         size = min(
             self.given.get("split", _WIDEST_SPLIT) * hat,
@@ -174,9 +186,10 @@ class Planner:
         if self.remeshable:
             size = min(size, cells[degree])
             size = self.given.get("size", _rounded(min(size, self.given.get("inner_size", size))))
+            inside = _SOUND * sound / frequency / (_CELLS_A_WAVELENGTH[degree] * fineness)
             mesh = {
                 "size": size,
-                "inner_size": _rounded(_GROWTH * size),
+                "inner_size": max(size, _rounded(min(_GROWTH * size, inside))),
                 "per_turn": 0.0 if "size" in self.given else _rounded(_CELLS_A_TURN * fineness),
             }
             mesh |= {name: self.given[name] for name in mesh.keys() & self.given.keys()}
@@ -229,6 +242,10 @@ def _flexural(solid: Solid, fluid: Fluid, thickness: float, frequency: float) ->
     for _ in range(10):
         k = (omega**2 * (solid.density * thickness + fluid.density / k) / rigidity) ** 0.25
     return omega / k
+
+
+def _least(speeds: Iterable[float]) -> float:
+    return min(speeds, default=math.inf)
 
 
 def _rounded(value: float) -> float:

@@ -178,9 +178,8 @@ class Refinement(Generic[T]):
             ours = CubicSpline(answers.table[:, 0], answers.table)(rows[:, 0])
             for name, column in observation.sampler.columns.items():
                 differences[repr(name)] = _relative(rows[:, column], ours[:, column])
-        if answers.strength.size:
-            amplitudes = (10 ** (part.strength / 20) for part in (other, answers))
-            differences[_STRENGTH] = _relative(*amplitudes)
+        if answers.amplitudes.size:
+            differences[_STRENGTH] = _relative(np.abs(other.amplitudes), np.abs(answers.amplitudes))
         errors = {}
         for name, difference in differences.items():
             gain = abs(ratio ** self._order(observation, name) - 1)

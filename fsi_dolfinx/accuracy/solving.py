@@ -9,17 +9,21 @@ import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fsi_dolfinx.accuracy.plans import Needs, Plan, Planner, Shape, pulse_for
+from fsi_dolfinx.accuracy.plans import Needs, Plan, Planner, Shape, band_of
 from fsi_dolfinx.accuracy.refinement import SETTLED, Refinement, quietly
 from fsi_dolfinx.errors import InputError, check_number, check_type, unknown
 from fsi_dolfinx.meshing.meshes import MeshData
 from fsi_dolfinx.meshing.sizing import ANY_SIZE
-from fsi_dolfinx.physics.materials import Fluid, Solid
+from fsi_dolfinx.physics.materials import Boundary, Fluid, Solid, for_band
+from fsi_dolfinx.physics.signals import pulse_for
 from fsi_dolfinx.physics.sources import BoundaryData, PlaneWave, Source
 from fsi_dolfinx.physics.timing import with_delays
-from fsi_dolfinx.post.observation import Listening, Observation
+from fsi_dolfinx.post.echo import Listening
+from fsi_dolfinx.post.observation import Observation
 from fsi_dolfinx.post.probes import Probe
-from fsi_dolfinx.problem import ScatteringProblem, model_of
+from fsi_dolfinx.post.spectra import decibels
+from fsi_dolfinx.post.sweep import aspect_directions
+from fsi_dolfinx.problem import ScatteringProblem, fillings_of, model_of
 
 OnAMesh = Callable[[MeshData, dolfinx.fem.FunctionSpace], Any]
 
@@ -32,7 +36,9 @@ class Solution:
 
     Attributes:
         signals: ``"time"`` and each probe's signal, as `record` returns them.
-        target_strength: In dB re 1 m², as `target_strength` returns it, or None.
+        target_strength: In dB re 1 m², as `target_strength` returns it, or None. With aspects
+            it is (frequencies, aspects).
+        amplitude: The same as complex amplitudes, in m, as `scattering_amplitude` has them.
         error_estimate: In the tolerance's measure.
         limited_by: What keeps that above the tolerance, or None.
         settings: Those of the last run. Given to `solve` again, they repeat it.
@@ -41,6 +47,7 @@ class Solution:
 
     signals: dict[str, np.ndarray]
     target_strength: np.ndarray | None
+    amplitude: np.ndarray | None
     error_estimate: float
     limited_by: str | None
     settings: dict[str, Any]
@@ -55,7 +62,9 @@ class _Trial(NamedTuple):
 def solve(
     mesh: Callable[..., MeshData] | MeshData,
     *,
-    solid: Solid | Mapping[Any, Solid],
+    solid: Solid | Mapping[Any, Solid] | None = None,
+    fluid_region: Fluid | Mapping[Any, Fluid] | None = None,
+    boundary: Boundary | Mapping[Any, Boundary] | None = None,
     fluid: Fluid,
     tolerance: float,
     sources: Source | Sequence[Source] | OnAMesh = (),
@@ -63,6 +72,9 @@ def solve(
     until: float | None = None,
     frequencies: ArrayLike | None = None,
     direction: ArrayLike | None = None,
+    aspects: ArrayLike | None = None,
+    elevation: float = 0.0,
+    source_aspect: float | None = None,
     bcs: OnAMesh | None = None,
     flood_cavities: bool = False,
     settings: Mapping[str, Any] | None = None,
@@ -75,15 +87,21 @@ def solve(
         mesh: A function that takes `size`, `inner_size`, `per_turn` and `curved`, such as
             ``functools.partial(fsi.read_mesh, "part.step")``; or a mesh that is to be kept.
         solid: One material, or a dict from the mesh's regions to materials.
+        fluid_region: The same for fluids in the bodies.
+        boundary: The same for boundaries, whose keys may be surfaces too.
         fluid: The fluid.
         tolerance: The relative L² error wanted in each probe over time, and in the amplitudes
-            10^(TS/20) over all frequencies.
+            10^(TS/20) over all frequencies and aspects.
         sources: As for a march; or, for loads, a function of the MeshData and the displacement's
             space that returns them. For target strength alone, the default is a pulse along +z.
         probes: By name.
         until: In s. For target strength alone, the default is when it has settled.
         frequencies: Of the target strength, in Hz.
         direction: Towards its listener, or several as rows.
+        aspects: In place of a direction, as for `scattering_amplitude`. The waves take the signal
+            of `sources`, if that is given.
+        elevation: Likewise.
+        source_aspect: Likewise.
         bcs: A function of the MeshData and the space that returns the supports.
         flood_cavities: As for a problem.
         settings: Any of `scheme`, `degree`, `split`, `step`, `size`, `inner_size` and `per_turn`
@@ -91,19 +109,28 @@ def solve(
     """
     probes = probes or {}
     check_type("fluid", fluid, Fluid)
-    solids = list(solid.values()) if isinstance(solid, Mapping) else [solid]
-    for material in solids:
-        check_type("solid", material, Solid)
+    if solid is not None and not isinstance(solid, Mapping):
+        check_type("solid", solid, Solid)
+    fillings = fillings_of(solid, fluid_region, boundary)
+    by_region = any(key is not None for key, _ in fillings)
     given = _checked(settings or {}, callable(mesh))
     asked = [] if frequencies is None else np.ravel(frequencies).tolist()
     for frequency in asked:
         check_number("Each of frequencies", frequency, "Hz", low=0)
     if not (probes or asked):
         raise InputError("A tolerance is for probes or a target strength. Ask for one of them.")
+    origins = None
+    if aspects is not None and direction is None and asked:
+        direction, origins = aspect_directions(aspects, elevation, source_aspect)
+    elif aspects is not None or elevation or source_aspect is not None:
+        raise InputError(
+            "`aspects` go with `frequencies` and no `direction`; `elevation` and `source_aspect` "
+            "go with `aspects`."
+        )
     if probes:
         check_number("until", until, "s", low=0)
     elif not sources:
-        sources = PlaneWave((0, 0, 1), pulse_for(asked))
+        sources = PlaneWave((0, 0, 1) if origins is None else -origins[0], pulse_for(asked))
 
     def meshed(choice: Mapping[str, Any]) -> MeshData:
         if not callable(mesh):
@@ -121,16 +148,23 @@ def solve(
     signals = [
         s.signal for s in listed if isinstance(s, Source) and not isinstance(s, BoundaryData)
     ]
-    needs = Needs.of(tolerance, fluid, solids, signals if probes else [], asked, until)
-    listening = Listening(asked, direction, True, SETTLED * tolerance) if asked else None
+    needs = Needs.of(
+        tolerance, fluid, [x for _, x in fillings], signals if probes else [], asked, until
+    )
+    top = band_of(signals, until)
+    solids = {key: for_band(x, top) for key, x in fillings if isinstance(x, Solid)}
+    listening = Listening(asked, direction, True, SETTLED * tolerance, origins) if asked else None
     timed: list[Source] = []
 
     def build(plan: Plan) -> _Trial:
         data = meshed({name: getattr(plan, name) for name in _OF_THE_MESH})
         problem = ScatteringProblem(
             data.mesh,
-            solid=solid,
-            regions=data.cells if isinstance(solid, Mapping) else None,
+            solid=solids or None,
+            fluid_region=fluid_region,
+            boundary=boundary,
+            regions=data.cells if by_region else None,
+            surfaces=data.facets if by_region else None,
             fluid=fluid,
             dt=plan.step,
             bcs=bcs(data, _vectors(data, plan.degree)) if bcs else (),
@@ -139,7 +173,7 @@ def solve(
             scheme=plan.scheme,
             split=plan.split,
         )
-        driving = sources_on(data, problem.space)
+        driving = sources_on(data, problem.space if solids else _vectors(data, 1))
         driving = with_delays(driving, timed) if timed else driving
         observation = Observation(model_of(problem), driving, probes, until, listening)
         timed[:] = observation.sources
@@ -159,9 +193,11 @@ def solve(
 
     columns = {"time": 0, **trial.observation.sampler.columns}
     several = direction is not None and np.ndim(direction) == 2
+    amplitude = None if not asked else answers.amplitudes if several else answers.amplitudes[:, 0]
     return Solution(
         {name: answers.table[:, column] for name, column in columns.items()},
-        None if not asked else answers.strength if several else answers.strength[:, 0],
+        None if amplitude is None else decibels(amplitude),
+        amplitude,
         refinement.estimate,
         refinement.limit,
         {name: v for name, v in dataclasses.asdict(refinement.plan).items() if v is not None},

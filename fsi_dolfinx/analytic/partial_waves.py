@@ -1,19 +1,21 @@
-"""One partial wave of a layered elastic sphere, at many frequencies at once.
+"""One partial wave of a layered sphere, at many frequencies at once.
 
 Time goes as exp(−iωt). In a solid u = ∇φ + ∇ × ∇ × (x ψ), with φ and ψ each a spherical Bessel
 or Hankel function times Pₙ(cos θ). A state is (u_r, u_θ, σ_rr, σ_rθ), without the angular factors
 Pₙ and dPₙ/dθ.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import hankel1, jv
 
-from fsi_dolfinx.physics.materials import Fluid, Solid
+from fsi_dolfinx.physics.losses import relaxation
+from fsi_dolfinx.physics.materials import Boundary, Fluid, Solid, impedance_of
 
-Layers = Sequence[tuple[float, Solid]]
+Layers = Sequence[tuple[float, Solid | Fluid | Boundary]]
 
 
 def radial(n: int, x: np.ndarray, outgoing: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -26,7 +28,7 @@ def radial(n: int, x: np.ndarray, outgoing: bool) -> tuple[np.ndarray, np.ndarra
 
 def solid_states(n: int, omega: np.ndarray, solid: Solid, r: float, core: bool) -> np.ndarray:
     """The states at radius r of the layer's independent waves: (frequencies, 4, waves)."""
-    stiffening = 1 - 1j * omega * solid.stiffness_damping
+    stiffening = relaxation(solid).factor(-1j * omega) - 1j * omega * solid.stiffness_damping
     inertia = solid.density * (omega**2 + 1j * omega * solid.mass_damping)
     mu = solid.lame_mu * stiffening
     order = n * (n + 1)
@@ -52,47 +54,61 @@ def fluid_state(n: int, omega: np.ndarray, fluid: Fluid, r: float, outgoing: boo
     return np.array([[dz / (r * fluid.density * omega**2), 0 * z, -z, 0 * z]]).T
 
 
+def layer_states(
+    n: int, omega: np.ndarray, material: Solid | Fluid, r: float, core: bool
+) -> np.ndarray:
+    """Those of a solid's waves, or of a fluid's."""
+    if isinstance(material, Solid):
+        return solid_states(n, omega, material, r, core)
+    kinds = (False,) if core else (False, True)
+    return np.dstack([fluid_state(n, omega, material, r, outgoing) for outgoing in kinds])
+
+
 class Amplitudes(NamedTuple):
     """The answer to an incident pressure jₙ(kr) Pₙ."""
 
     scattered: np.ndarray  # of hₙ(kr), for each frequency
     layers: list[np.ndarray]  # of each layer's waves, (frequencies, waves)
-    cavity: np.ndarray  # of jₙ(kr) in a flooded cavity
 
 
-def solve(
-    n: int, omega: np.ndarray, layers: Layers, fluid: Fluid, inner_radius: float, flooded: bool
-) -> Amplitudes:
-    """Match the states at each interface. The `layers` run from the outside in."""
-    radii = [radius for radius, _ in layers] + [inner_radius]
-    last = len(layers) - 1
+def _conditions(
+    n: int, omega: np.ndarray, outer: Solid | Fluid, inner: Solid | Fluid | Boundary
+) -> np.ndarray:
+    """The combinations of a state that are continuous at a joint, or zero on a boundary."""
+    rows = np.tile(np.eye(4, dtype=complex), (len(omega), 1, 1))
+    solids = sum(isinstance(side, Solid) for side in (outer, inner)) if n else 0
+    if not isinstance(inner, Boundary):
+        return rows[:, ([0, 2], [0, 2, 3], [0, 1, 2, 3])[solids]]
+    if impedance_of(inner) == math.inf:
+        return rows[:, : 1 + solids]
+    rows[:, 2, 0] = 1j * omega * impedance_of(inner)  # σ_rr = Z v_r
+    return rows[:, 2 : 3 + solids]
+
+
+def solve(n: int, omega: np.ndarray, layers: Layers, fluid: Fluid) -> Amplitudes:
+    """Match the states at each joint. The `layers` run inwards, and the last reaches the centre."""
+    # A medium is a group of columns: the outer fluid, then each layer that is no boundary.
+    media = [fluid, *(material for _, material in layers if not isinstance(material, Boundary))]
 
     def states(k: int, r: float) -> np.ndarray:
-        return solid_states(n, omega, layers[k][1], r, core=k == last and inner_radius == 0)
+        if k == 0:
+            return fluid_state(n, omega, fluid, r, True)
+        return layer_states(n, omega, media[k], r, core=k == len(layers))
 
-    # A medium is a group of columns: the outer fluid, then each layer, then a flooded cavity.
-    slipping, bonded = ([0, 2, 3], [0, 1, 2, 3]) if n else ([0, 2], [0, 2])
-    joints = [
-        (slipping, {0: fluid_state(n, omega, fluid, radii[0], True), 1: -states(0, radii[0])})
-    ]
-    for k in range(last):
-        r = radii[k + 1]
-        joints.append((bonded, {k + 1: states(k, r), k + 2: -states(k + 1, r)}))
-    if flooded:
-        cavity = -fluid_state(n, omega, fluid, inner_radius, False)
-        joints.append((slipping, {last + 1: states(last, inner_radius), last + 2: cavity}))
-    elif inner_radius > 0:
-        joints.append((slipping[1:], {last + 1: states(last, inner_radius)}))
-
+    joints = []
+    for k, (r, inner) in enumerate(layers):
+        blocks = {k: states(k, r)} | ({k + 1: -states(k + 1, r)} if k + 1 < len(media) else {})
+        joints.append((_conditions(n, omega, media[k], inner), blocks))
     widths = {k: block.shape[2] for _, blocks in joints for k, block in blocks.items()}
     blank = {k: np.zeros((len(omega), 4, width)) for k, width in widths.items()}
-    matrix = np.block([[(blank | blocks)[k][:, rows] for k in widths] for rows, blocks in joints])
+    matrix = np.block([[rows @ (blank | blocks)[k] for k in widths] for rows, blocks in joints])
+    incident = joints[0][0] @ fluid_state(n, omega, fluid, layers[0][0], False)
     right = np.zeros((*matrix.shape[:2], 1), dtype=complex)
-    right[:, : len(slipping)] = -fluid_state(n, omega, fluid, radii[0], False)[:, slipping]
+    right[:, : incident.shape[1]] = -incident
 
     # The entries span hundreds of decades, so level the columns and then the rows.
     by_column = 1 / np.abs(matrix).max(axis=1, keepdims=True)
     by_row = 1 / np.abs(matrix * by_column).max(axis=2, keepdims=True)
     answer = np.linalg.solve(matrix * by_column * by_row, right * by_row)[..., 0] * by_column[:, 0]
     parts = np.split(answer, np.cumsum(list(widths.values()))[:-1], axis=1)
-    return Amplitudes(parts[0][:, 0], parts[1 : last + 2], parts[-1][:, 0] * flooded)
+    return Amplitudes(parts[0][:, 0], parts[1:])

@@ -1,4 +1,4 @@
-"""The partial-wave series for a layered elastic sphere at the origin, in frequency and in time."""
+"""The partial-wave series for a layered sphere at the origin, in frequency and in time."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 from fsi_dolfinx.analytic import partial_waves
 from fsi_dolfinx.analytic.partial_waves import Amplitudes, radial
 from fsi_dolfinx.errors import InputError, check_direction, check_number, check_vector, unknown
-from fsi_dolfinx.physics.materials import Fluid, Solid
+from fsi_dolfinx.physics.materials import Boundary, Fluid, Solid
 from fsi_dolfinx.physics.signals import Gaussian, sample
 from fsi_dolfinx.physics.sources import PlaneWave, PointSource
 
@@ -27,6 +27,7 @@ _QUANTITIES = (
 _EXTRA_ORDERS = 14  # beyond ka + 4 (ka)^⅓, the partial waves fall off faster than geometrically
 _WRAP = 1e-7  # what is left of a signal after one period of the damped Fourier series
 _LARGEST_KA = 150.0  # a signal with a jump is cut off smoothly here
+_SLACK = 1e-9  # of the radius: a point this close to a joint is on it
 _NEGLIGIBLE = 1e-11  # of the spectrum's peak
 
 Term = Callable[[int, np.ndarray, Amplitudes], np.ndarray]
@@ -37,13 +38,14 @@ class Sphere:
     """A ball or a shell of bonded layers, centred at the origin.
 
     Args:
-        layers: (outer radius in m, material) for each layer, from the outside in.
+        layers: (outer radius in m, material) for each layer, from the outside in. A material is a
+            solid or a fluid; the last may be a `Boundary`.
         fluid: The fluid around it.
         inner_radius: Of the cavity, in m.
         flooded: Whether the fluid fills the cavity.
     """
 
-    layers: Sequence[tuple[float, Solid]]
+    layers: Sequence[tuple[float, Solid | Fluid | Boundary]]
     fluid: Fluid
     _: KW_ONLY
     inner_radius: float = 0.0
@@ -58,15 +60,26 @@ class Sphere:
             outer = radius
         low = 0 if self.flooded else -math.inf
         check_number("inner_radius", self.inner_radius, "m", low, outer, least=0)
+        if any(isinstance(material, Boundary) for _, material in self._filled()[:-1]):
+            raise InputError("No sound passes a Boundary. Make it the last layer, with no cavity.")
+
+    def _filled(self) -> partial_waves.Layers:
+        """The layers, with the cavity as one more."""
+        cavity = self.inner_radius, self.fluid if self.flooded else Boundary("soft")
+        return [*self.layers, cavity] if self.inner_radius else self.layers
 
     def target_strength(self, frequencies: ArrayLike, angle: float = math.pi) -> np.ndarray:
         """In dB re 1 m², at `angle` radians from the way that a plane wave travels."""
+        return 20 * np.log10(np.abs(self.amplitude(frequencies, angle)))
+
+    def amplitude(self, frequencies: ArrayLike, angle: float = math.pi) -> np.ndarray:
+        """The same as complex amplitudes, in m, for time as exp(−iωt)."""
         for frequency in np.ravel(frequencies).tolist():
             check_number("Each of frequencies", frequency, "Hz", low=0)
         omega = 2 * np.pi * np.array(frequencies, dtype=complex, ndmin=1)
         wave = PlaneWave((0, 0, 1), Gaussian(width=1))
         direction = (np.sin(angle), 0, np.cos(angle))
-        return 20 * np.log10(np.abs(self._response(wave, "far_field", direction, omega)[0]))
+        return self._response(wave, "far_field", direction, omega)[0]
 
     def transient(
         self, wave: PlaneWave | PointSource, quantity: str, where: ArrayLike, times: ArrayLike
@@ -109,8 +122,8 @@ class Sphere:
         point = np.array([check_vector("where", where)])
         rays = wave.rays(point)
         incident = rays.amplitude * sample(wave.signal, times - rays.distance / c)
-        # Outside, the series is the scattered pressure; in the cavity, it is the total.
-        inside = float(np.linalg.norm(point)) < (radius + self.inner_radius) / 2
+        # Outside, the series is the scattered pressure; inside, it is the total.
+        inside = float(np.linalg.norm(point)) <= (1 - _SLACK) * radius
         return values[:, 0] + incident * (int(quantity == "pressure") - inside)
 
     def _response(
@@ -129,9 +142,7 @@ class Sphere:
             if isinstance(wave, PointSource):
                 x = k[on] * centre.distance
                 weight = (2 * n + 1) * (-1) ** n * 1j * x * np.exp(-1j * x) * radial(n, x, True)[0]
-            amplitudes = partial_waves.solve(
-                n, omega[on], self.layers, self.fluid, self.inner_radius, self.flooded
-            )
+            amplitudes = partial_waves.solve(n, omega[on], self._filled(), self.fluid)
             total[:, on] += weight * term(n, omega[on], amplitudes)
         return total
 
@@ -139,25 +150,34 @@ class Sphere:
         """The function that reads a quantity off one partial wave."""
         c = self.fluid.sound_speed
         outer = self.layers[0][0]
-        inner = self.inner_radius
+        layers = self._filled()
         r = max(math.hypot(*check_vector("where", where)), 1e-6 * outer)
         e = np.array(check_direction("where", where)) if r > 1e-6 * outer else axis
         cosine = float(e @ axis)
-        slack = 1e-9 * outer
+        slack = _SLACK * outer
+        inner_radii = [radius for radius, _ in layers[1:]] + [0.0]
+        kind = Fluid if quantity in _QUANTITIES[:2] else Solid
+        holders = [
+            (k, material)
+            for k, (radius, material) in enumerate(layers)
+            if isinstance(material, kind) and inner_radii[k] - slack < r < radius + slack
+        ]
+
+        def state(n: int, omega: np.ndarray, a: Amplitudes) -> np.ndarray:
+            k, material = holders[0]
+            states = partial_waves.layer_states(n, omega, material, r, not inner_radii[k])
+            return np.einsum("fsw,fw->sf", states, a.layers[k])
 
         def far_field(n: int, omega: np.ndarray, a: Amplitudes) -> np.ndarray:
             return a.scattered * (-1j) ** (n + 1) * c / omega * Legendre.basis(n)(cosine)
 
         def pressure(n: int, omega: np.ndarray, a: Amplitudes) -> np.ndarray:
-            outside = r > outer - slack
-            value = (a.scattered if outside else a.cavity) * radial(n, omega * r / c, outside)[0]
-            return value * Legendre.basis(n)(cosine)
+            if r > outer - slack:
+                return a.scattered * radial(n, omega * r / c, True)[0] * Legendre.basis(n)(cosine)
+            return -state(n, omega, a)[2] * Legendre.basis(n)(cosine)
 
         def motion(n: int, omega: np.ndarray, a: Amplitudes) -> np.ndarray:
-            k = sum(radius > r + slack for radius, _ in self.layers[1:])
-            core = k == len(self.layers) - 1 and inner == 0
-            states = partial_waves.solid_states(n, omega, self.layers[k][1], r, core)
-            along, across = np.einsum("fsw,fw->sf", states[:, :2], a.layers[k])
+            along, across = state(n, omega, a)[:2]
             shape = Legendre.basis(n)
             value = np.outer(e * shape(cosine), along)
             value += np.outer((axis - cosine * e) * shape.deriv()(cosine), across)
@@ -165,11 +185,9 @@ class Sphere:
 
         if quantity == "far_field":
             return far_field
-        if quantity in _QUANTITIES[:2] and (
-            r > outer - slack or (self.flooded and r < inner + slack)
-        ):
+        if quantity in _QUANTITIES[:2] and (r > outer - slack or holders):
             return pressure
-        if quantity in _QUANTITIES[3:] and inner - slack < r < outer + slack:
+        if quantity in _QUANTITIES[3:] and holders:
             return motion
         raise InputError(
             f"There is no {quantity} at radius {r:g} m of this sphere. Move the point."

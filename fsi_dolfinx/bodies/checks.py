@@ -9,8 +9,11 @@ from fsi_dolfinx.meshing.quality import check_volumes, least_stretch
 from fsi_dolfinx.runtime import compat
 
 
-def check_mesh(mesh: dolfinx.mesh.Mesh) -> None:
-    """Raise `InputError` unless this rank's cells are sound tetrahedra in real doubles."""
+def check_mesh(mesh: dolfinx.mesh.Mesh, hollow: bool) -> None:
+    """Raise `InputError` unless this rank's cells are sound tetrahedra in real doubles.
+
+    Bodies that are `hollow` may be given by the triangles of their surface.
+    """
     if np.dtype(PETSc.ScalarType) != np.float64:
         raise InputError(
             f"This DOLFINx computes in {np.dtype(PETSc.ScalarType)}, and the method needs real "
@@ -21,6 +24,8 @@ def check_mesh(mesh: dolfinx.mesh.Mesh) -> None:
         raise InputError(f"mesh must be a dolfinx.mesh.Mesh; got {type(mesh).__name__}.{cure}")
     if mesh.geometry.x.dtype != np.float64:
         raise InputError("The mesh is in single precision. Create it with dtype=numpy.float64.")
+    if hollow and mesh.topology.cell_type.name == "triangle" and mesh.geometry.dim == 3:
+        return
     if mesh.topology.cell_type != dolfinx.mesh.CellType.tetrahedron:
         raise InputError(
             f"The mesh's cells are of type {mesh.topology.cell_type.name}. Mesh the solid in "

@@ -1,65 +1,82 @@
-"""An elastic solid at the port: M ü + D u̇ + A u + Cᵀp = F − H."""
+"""Elastic solids: M ü + D u̇ + A u + Cᵀp = F − H."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from mpi4py import MPI
 
 import dolfinx
 import numpy as np
-from scipy.sparse import csr_array, diags_array, kron
-from scipy.spatial import KDTree
+import ufl
+from scipy.sparse import csr_array
 
-from fsi_dolfinx.bodies.forms import Forms, bilinear_forms, space_of
+from fsi_dolfinx.bodies.forms import (
+    Forms,
+    Loss,
+    bilinear_forms,
+    isotropic_forms,
+    rule_degrees,
+    space_of,
+)
+from fsi_dolfinx.bodies.layout import Layout, nodes_of
 from fsi_dolfinx.bodies.loads import Loads, check_load
+from fsi_dolfinx.bodies.medium import Medium, MediumState
+from fsi_dolfinx.bodies.members import Driven
 from fsi_dolfinx.bodies.supports import Imposed, Supports
-from fsi_dolfinx.bodies.walls import Walls
 from fsi_dolfinx.bodies.watch import StillMesh, watch_forms
-from fsi_dolfinx.bodies.wetted import Wetted
-from fsi_dolfinx.coupling.parts import Balance, BodyBlocks, Footprint
-from fsi_dolfinx.coupling.readout import Kinematics
+from fsi_dolfinx.bodies.wetted import Trace
+from fsi_dolfinx.coupling.parts import Incidence
 from fsi_dolfinx.coupling.schemes import Scheme
 from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.physics.materials import Boundary
 from fsi_dolfinx.physics.sources import Load, Source, SupportMotion
-from fsi_dolfinx.runtime import compat
-from fsi_dolfinx.runtime.linalg import Matrix
-from fsi_dolfinx.runtime.parallel import joined, together
-
-# Bytes a node, by degree, for A, M, the step matrix and its copies.
-_MATRICES = {1: 11e3, 2: 20e3, 3: 32e3, 4: 48e3}
+from fsi_dolfinx.runtime.parallel import together
 
 
-class ElasticBody:
-    """A solid's forms, supports and walls. Collective.
+class Solids:
+    """The solid cells of a layout, with their forms and supports. Collective.
+
+    The space covers the whole mesh, so that users' conditions and loads need no submesh.
 
     Attributes:
+        numbers: Of their fillings.
+        cells: This rank's.
+        active: Which owned unknowns are theirs, and not bonded to a rigid body.
         shear_crossing: The time that a shear wave takes over a mean edge, if it is known.
     """
 
     def __init__(
         self,
-        forms: Forms,
+        layout: Layout,
+        numbers: list[int],
+        degree: int,
         bcs: Sequence[dolfinx.fem.DirichletBC],
-        flooded: bool,
-        split: int,
-        shear_crossing: float | None,
+        still: StillMesh,
     ) -> None:
-        self.forms = forms
-        self.space = space_of(forms)
-        self.shear_crossing = shear_crossing
-        mesh = self.space.mesh
+        mesh = layout.mesh
+        self.numbers = numbers
+        self.cells = layout.cells(numbers)
+        self.still = still
+        self.forms = layout.fillings[numbers[0]]
+        self.losses: list[Loss] = []
+        self.shear_crossing = None
+        if not isinstance(self.forms, Forms):
+            space = dolfinx.fem.functionspace(mesh, ("Lagrange", degree, (3,)))
+            solids = {k: layout.fillings[k] for k in numbers}
+            self.forms, self.losses = isotropic_forms(space, layout, solids)
+            self.shear_crossing = layout.crossing({k: s.s_wave_speed for k, s in solids.items()})
+        self.space = space_of(self.forms)
+        self.outside = np.repeat(~nodes_of(self.space, self.cells), 3)
+        rigid = layout.facing(numbers, layout.numbers(lambda x: x == Boundary("rigid")))
+        self.active = ~self.outside & np.repeat(~nodes_of(self.space, rigid), 3)
+        self.dashpots = _dashpots(layout, numbers, self.space)
         with together(mesh.comm):
             self.supports = Supports(bcs, self.space)
             self.supports.check_at_rest()
-        self.still = StillMesh(mesh)
-        self.walls = Walls(mesh)
-        self.wetted = Wetted(mesh, self.walls, flooded, split)
-        self.port = self.wetted.port
+        self.supports.check_on(self.active)
 
     def check(self, sources: Sequence[Source]) -> None:
         """Raise `InputError`, on this rank, unless a march can start with these sources."""
-        self.still.check()
         self.supports.check_at_rest()
         for source in sources:
             if isinstance(source, Load):
@@ -67,182 +84,82 @@ class ElasticBody:
             elif isinstance(source, SupportMotion):
                 self.supports.check_motion(source)
 
-    def footprint(self) -> Footprint:
-        """Its size."""
-        mesh, dofmap = self.space.mesh, self.space.dofmap
-        nodes = compat.cell_nodes(mesh)
-        local = dofmap.list[: len(nodes)]
-        return Footprint(
-            _MATRICES[self.space.ufl_element().degree] * dofmap.index_map.size_global,
-            joined(mesh.comm, dofmap.index_map.local_to_global(local.ravel()).reshape(local.shape)),
-            joined(mesh.comm, mesh.geometry.x[nodes].mean(axis=1)),
-            components=3,
-        )
 
-    def assemble(self, scheme: Scheme, units: Units) -> "ElasticDynamics":
-        """Its matrices."""
-        with together(self.port.comm):
-            self.still.check()
-        return ElasticDynamics(self, scheme, units)
+def _dashpots(
+    layout: Layout, numbers: list[int], space: dolfinx.fem.FunctionSpace
+) -> list[ufl.Form]:
+    """What each impedance that a solid may touch adds to its damping."""
+    n = ufl.FacetNormal(layout.mesh)
+    normal = ufl.dot(ufl.TrialFunction(space), n) * ufl.dot(ufl.TestFunction(space), n)
+    return [
+        dolfinx.fem.Constant(layout.mesh, float(layout.fillings[k].impedance))
+        * normal
+        * layout.measure(layout.facing(numbers, [k]), rule_degrees(space)[0])
+        for k in layout.numbers(lambda x: isinstance(x, Boundary) and bool(x.impedance))
+    ]
 
 
-class ElasticDynamics:
-    """M, D, A and C, in scaled units. Collective."""
+class ElasticMember:
+    """M, D, A and C. Collective."""
 
-    def __init__(self, body: ElasticBody, scheme: Scheme, units: Units) -> None:
-        self.body = body
-        self.scheme = scheme
+    sign = 1.0
+
+    def __init__(self, solids: Solids, trace: Trace, scheme: Scheme, units: Units) -> None:
+        self.solids = solids
         self.units = units
-        self.comm = body.port.comm
-        forms = bilinear_forms(body.forms)
+        self.comm = solids.space.mesh.comm
+        forms = bilinear_forms(solids.forms)
         self._watch = watch_forms(forms.values())
-        times = {"stiffness": 1.0, "damping": units.dt, "mass": units.dt**2}
-        matrices = {
-            name: Matrix(form, 1 / (units.force * times[name]), self.comm)
-            for name, form in forms.items()
-        }
-        for name, matrix in matrices.items():
-            if not matrix.is_symmetric():
-                raise InputError(f"The {name} form must be symmetric. Check its tensor's entries.")
-        self.stiffness = matrices["stiffness"]
-        self.mass = matrices["mass"]
-        self.damping = matrices.get("damping")
-        trace = body.wetted.trace(body.space)
+        self.medium = Medium(
+            forms, 1 / units.force, scheme, units.dt, solids.losses, solids.dashpots
+        )
+        if self.comm.allreduce((self.medium.mass @ solids.outside).any(), op=MPI.LOR):
+            raise InputError(
+                "The Forms reach into the cells of a fluid region or a boundary. Integrate them "
+                "over the solid's cells alone."
+            )
+        self.active = solids.active
+        self.held = solids.supports.fixed & solids.active
         self.pull = trace.pull / units.length**2
-        self.sweep = self.pull.T.tocsr()
         self.tests = trace.tests / units.force
 
     def is_current(self) -> bool:
         """Whether the forms' Constants and Functions are still as they were."""
         return not self.comm.allreduce(self._watch.changed(), op=MPI.LOR)
 
-    def blocks(self) -> BodyBlocks:
-        """M R + D + A S. The fixed unknowns are cut loose from all others."""
-        scheme, space, fixed = self.scheme, self.body.space, self.body.supports.fixed
-        terms = [(self.mass, scheme.inertia), (self.stiffness, scheme.integral)]
-        if self.damping:
-            terms.append((self.damping, np.eye(scheme.modes)))
-        own = csr_array(
-            sum(kron(m.rows(), scheme.signs[:, None] * factor, format="bsr") for m, factor in terms)
-        )
-        everywhere = np.repeat(np.concatenate(self.comm.allgather(fixed)), scheme.modes)
-        if everywhere.any():
-            first = 3 * scheme.modes * space.dofmap.index_map.local_range[0]
-            rows = np.repeat(first + np.arange(own.shape[0]), np.diff(own.indptr))
-            own.data[(everywhere[rows] | everywhere[own.indices]) & (rows != own.indices)] = 0.0
-        x = space.tabulate_dof_coordinates()[: len(fixed) // 3]
-        centred = (x - self.body.port.positions.mean(axis=0)) / self.units.length
-        return BodyBlocks(own, diags_array(1.0 - fixed) @ self.pull, centred)
+    def rows(self) -> csr_array:
+        """M R + D + A S."""
+        return self.medium.rows()
 
     def start(self, sources: Sequence[Source]) -> "ElasticMotion":
         """A new march, at rest."""
         return ElasticMotion(self, sources)
 
 
-class ElasticMotion:
-    """The solid in one march. Collective."""
+class ElasticMotion(MediumState):
+    """The solids in one march. Collective."""
 
-    def __init__(self, dynamics: ElasticDynamics, sources: Sequence[Source]) -> None:
-        body, scheme = dynamics.body, dynamics.scheme
-        self._dynamics = dynamics
-        self._free = ~body.supports.fixed
-        self._owned = slice(len(self._free))
-        self._loads = Loads([s for s in sources if isinstance(s, Load)], body.space, body.still)
+    def __init__(self, member: ElasticMember, sources: Sequence[Source]) -> None:
+        super().__init__(member.medium)
+        solids = member.solids
+        self._member = member
+        self._scheme = scheme = member.medium.scheme
+        loads = [source for source in sources if isinstance(source, Load)]
+        self._loads = Loads(loads, solids.space, solids.still, solids.active)
         motions = [source for source in sources if isinstance(source, SupportMotion)]
-        self._imposed = Imposed(body.supports, motions, scheme, dynamics.units.dt, dynamics.comm)
-        self._shared = dolfinx.la.vector(body.space.dofmap.index_map, 3)
-        rest = np.zeros_like(self._shared.array)
-        self._go_on_from(Kinematics(rest, rest, np.zeros((scheme.modes, len(rest)))))
+        self._imposed = Imposed(solids.supports, motions, scheme, member.units.dt, member.comm)
 
-    def _go_on_from(self, kinematics: Kinematics) -> None:
-        self.kinematics = kinematics
-        self._momentum = self._dynamics.mass @ kinematics.w
-        self._elastic = self._dynamics.stiffness @ kinematics.u
-
-    def right_side(
-        self, step: int, traction: np.ndarray, phi: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """F − H + M R e wⁿ⁻¹ − e A uⁿ⁻¹ + e Cᵀφⁿ⁻¹, less what the supports' motion takes."""
-        dynamics = self._dynamics
-        scheme, e = dynamics.scheme, dynamics.scheme.constant
-        if not dynamics.is_current():
+    def begin(self, step: int, incidence: Incidence) -> Driven:
+        """The force is F − H."""
+        member, scheme = self._member, self._scheme
+        if not member.is_current():
             raise InputError(
                 "A Constant or a Function in the Forms changed during a march, whose matrices are "
                 "fixed. Change it between marches."
             )
-        loads = self._loads.at((step - 1 + scheme.nodes) * dynamics.units.dt)
-        self._force = scheme.tests @ loads / dynamics.units.force - self._tested(traction)
-        self._known = self._force + scheme.inertia @ e * self._momentum - e * self._elastic
-        rows = self._known + e * (dynamics.pull @ phi)
-        self._moved = self._imposed.velocity(step, self.kinematics.u[self._owned])
-        if self._moved is None:
-            return self._free * rows, np.zeros((scheme.modes, len(phi)))
-        return self._free * (rows - self._resistance(self._moved)), self.swept(self._moved)
-
-    def swept(self, velocity: np.ndarray) -> np.ndarray:
-        """C v."""
-        return self._dynamics.comm.allreduce(self._dynamics.sweep @ velocity.T).T
-
-    def advance(self, velocity: np.ndarray, pressure: np.ndarray) -> Balance:
-        """End the step with the free unknowns' velocity."""
-        dynamics = self._dynamics
-        scheme, e = dynamics.scheme, dynamics.scheme.constant
-        work = 0.0
-        if self._moved is not None:
-            velocity = velocity + self._moved
-            reaction = self._resistance(velocity) + (dynamics.pull @ pressure.T).T - self._known
-            work = float(np.vdot(self._moved, reaction))
-        work += float(np.vdot(velocity, self._force))
-        dissipated = 0.0
-        if dynamics.damping:
-            dissipated = float(np.vdot(velocity, dynamics.damping.on_rows(velocity)))
-
-        u, w, _ = self.kinematics
-        v = np.array([self._with_ghosts(mode) for mode in velocity])
-        acceleration = scheme.inertia @ (v - e * w)
-        self._go_on_from(Kinematics(u + v[0], w + acceleration[0], e * u + scheme.integral @ v))
-        kinetic = self.kinematics.w[self._owned] @ self._momentum / 2
-        strain = self.kinematics.u[self._owned] @ self._elastic / 2
-        return Balance(
-            *dynamics.comm.allreduce(np.array([kinetic, strain, dissipated, work])).tolist()
-        )
-
-    def _resistance(self, velocity: np.ndarray) -> np.ndarray:
-        """(M R + D + A S) v."""
-        dynamics, scheme = self._dynamics, self._dynamics.scheme
-        total = dynamics.mass.on_rows(scheme.inertia @ velocity)
-        total += dynamics.stiffness.on_rows(scheme.integral @ velocity)
-        return total + dynamics.damping.on_rows(velocity) if dynamics.damping else total
-
-    def _tested(self, traction: np.ndarray) -> np.ndarray:
-        """H."""
-        rows = []
-        for mode in traction:
-            self._shared.array[:] = (self._dynamics.tests @ mode.T).ravel()
-            self._shared.scatter_reverse(dolfinx.la.InsertMode.add)
-            rows.append(self._shared.array[self._owned].copy())
-        return np.array(rows)
-
-    def _with_ghosts(self, owned: np.ndarray) -> np.ndarray:
-        self._shared.array[self._owned] = owned
-        self._shared.scatter_forward()
-        return self._shared.array.copy()
-
-    def snapshot(self, steps: Sequence[Kinematics]) -> dict[str, Any]:
-        """The nodes' coordinates, and their `values`: (nodes, 3, steps, u and w and moments)."""
-        comm, count = self._dynamics.comm, len(self._free) // 3
-        values = np.array([[step.u, step.w, *step.moments] for step in steps])[..., self._owned]
-        coordinates = self._dynamics.body.space.tabulate_dof_coordinates()[:count]
-        return {
-            "coordinates": joined(comm, coordinates),
-            "values": joined(comm, np.moveaxis(values, 2, 0).reshape(count, 3, *values.shape[:2])),
-        }
-
-    def restore(self, saved: dict[str, Any]) -> list[Kinematics]:
-        """Those steps again. It goes on from the last."""
-        coordinates = self._dynamics.body.space.tabulate_dof_coordinates()
-        values = saved["values"][KDTree(saved["coordinates"]).query(coordinates)[1]]
-        values = np.moveaxis(values.reshape(-1, *saved["values"].shape[2:]), 0, 2).copy()
-        steps = [Kinematics(rows[0], rows[1], rows[2:]) for rows in values]
-        self._go_on_from(steps[-1])
-        return steps
+        force = -np.array([self.summed(member.tests @ h.T) for h in incidence.traction])
+        if self._loads:
+            loads = self._loads.at((step - 1 + scheme.nodes) * member.units.dt)
+            force += scheme.tests @ loads / member.units.force
+        moved = self._imposed.velocity(step, self.kinematics.u[self.owned])
+        return Driven(force, self.carried(), moved)

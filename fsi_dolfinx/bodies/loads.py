@@ -33,7 +33,11 @@ class Loads:
     """Their sum, assembled again whenever a Constant or a Function in one changes. Collective."""
 
     def __init__(
-        self, loads: Sequence[Load], space: dolfinx.fem.FunctionSpace, still: StillMesh
+        self,
+        loads: Sequence[Load],
+        space: dolfinx.fem.FunctionSpace,
+        still: StillMesh,
+        active: np.ndarray,
     ) -> None:
         self._loads = loads
         self._still = still
@@ -41,11 +45,19 @@ class Loads:
         self._size = 3 * space.dofmap.index_map.size_local
         self._forms = [compiled_form(load.form, self._comm) for load in loads]
         self._assemble()
+        if loads:
+            anywhere, on_a_solid = (
+                self._comm.allreduce(part.any(axis=1).astype(int))
+                for part in (self._vectors, self._vectors[:, active])
+            )
+            if anywhere[on_a_solid == 0].any():
+                raise InputError("A load acts where there is no solid. Put it on a solid's wall.")
+
+    def __len__(self) -> int:
+        return len(self._loads)
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """In N, at this rank's unknowns: a row for each time."""
-        if not self._loads:
-            return np.zeros((len(times), self._size))
         if self._comm.allreduce(self._watch.changed(), op=MPI.LOR):
             with together(self._comm):
                 self._still.check()

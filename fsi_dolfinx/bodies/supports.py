@@ -15,6 +15,11 @@ from fsi_dolfinx.physics.sources import SupportMotion
 from fsi_dolfinx.runtime import compat
 from fsi_dolfinx.runtime.parallel import together
 
+NO_SOLID = (
+    "is on a fluid region or on a rigid, soft or impedance body, which cannot take one. Put it on "
+    "a solid, or remove it."
+)
+
 
 class Supports:
     """A problem's Dirichlet conditions, on this rank.
@@ -48,6 +53,14 @@ class Supports:
                 "A support must have the value zero when a march starts, since the body starts "
                 "from rest. Move it with a SupportMotion, or change its value in the time loop."
             )
+
+    def check_on(self, active: np.ndarray) -> None:
+        """Raise `InputError` if one of them holds unknowns, but no `active` ones. Collective."""
+        for bc in self._bcs:
+            held = active[self._owned_dofs(bc)]
+            count, useful = self._space.mesh.comm.allreduce(np.array([len(held), held.sum()]))
+            if count and not useful:
+                raise InputError(f"A support {NO_SOLID}")
 
     def check_motion(self, motion: SupportMotion) -> None:
         """Raise `InputError` if it would move an unknown that is not held."""

@@ -1,4 +1,4 @@
-"""All the walls of a solid, wet or dry, flat or curved. Every rank holds all of them."""
+"""All the walls of a target, wet or dry, flat or curved. Every rank holds all of them."""
 
 from typing import Any, NamedTuple
 
@@ -10,13 +10,12 @@ from fsi_dolfinx.errors import InputError, place
 from fsi_dolfinx.runtime import compat
 from fsi_dolfinx.tdbem import Surface
 
-_VERTICES = basix.geometry(basix.CellType.tetrahedron)
 _OPPOSITE = np.array(basix.topology(basix.CellType.tetrahedron)[2])  # each facet's vertices
 _CORRECTIONS = 4  # of a point for the bulge of its facet; each gains a factor of about ten
 
 
 class Facets(NamedTuple):
-    """This rank's facets of the walls."""
+    """This rank's facets of the walls. In a mesh of triangles they are its cells."""
 
     indices: np.ndarray  # in the mesh
     cells: np.ndarray
@@ -39,7 +38,8 @@ class Foot(NamedTuple):
 
 def on_facet(element: Any, corners: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """A cell's scalar basis at barycentric `weights` in its facet with these corners."""
-    return compat.scalar_basis(element).tabulate(0, weights @ _VERTICES[corners])[0, ..., 0]
+    basis = compat.scalar_basis(element)
+    return basis.tabulate(0, weights @ basix.geometry(basis.cell_type)[corners])[0, ..., 0]
 
 
 class Walls:
@@ -61,7 +61,8 @@ class Walls:
             basix.LagrangeVariant.equispaced,
         )
         lattice = np.insert(self._element.points, 0, 1 - self._element.points.sum(axis=1), axis=1)
-        indices, cells, corners = _exterior_facets(mesh)
+        hollow = mesh.topology.dim == 2
+        indices, cells, corners = _own_triangles(mesh) if hollow else _exterior_facets(mesh)
         nodes = compat.cell_nodes(mesh)[cells]
         vertices = np.take_along_axis(nodes, corners, axis=1)
         shapes = np.empty((len(cells), len(lattice), 3))
@@ -124,6 +125,19 @@ def _exterior_facets(mesh: dolfinx.mesh.Mesh) -> tuple[np.ndarray, np.ndarray, n
     x = mesh.geometry.x[compat.cell_nodes(mesh)[cells, :4]]
     fan = np.take_along_axis(x, corners[..., None], axis=1) - x.mean(axis=1, keepdims=True)
     return facets, cells, np.where(np.linalg.det(fan)[:, None] > 0, corners, corners[:, ::-1])
+
+
+def _own_triangles(mesh: dolfinx.mesh.Mesh) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same for a surface, which is turned so that it faces the fluid. Collective."""
+    comm = mesh.comm
+    nodes = compat.cell_nodes(mesh)[:, :3]
+    keys = comm.allgather(np.asarray(mesh.geometry.input_global_indices)[nodes])
+    corners = np.concatenate(comm.allgather(mesh.geometry.x[nodes]))
+    points, given = _numbered(np.concatenate(keys), corners)
+    turned = Surface(points, given).triangles
+    places = np.argmax(turned[:, :, None] == given[:, None], axis=2)
+    cells = np.arange(len(nodes), dtype=np.int32)
+    return cells, cells, np.split(places, np.cumsum([len(part) for part in keys]))[comm.rank]
 
 
 def _numbered(keys: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

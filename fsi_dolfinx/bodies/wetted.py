@@ -1,4 +1,4 @@
-"""The port of a solid: its wet facets, each split into flat triangles that carry the hats.
+"""The port of a target: its wet facets, each split into flat triangles that carry the hats.
 
 docs/method.md describes it under "Curved solid, flat surface".
 """
@@ -24,9 +24,9 @@ _RULE_DEGREE = 8  # exact for those data against a solid of degree 4, on a strai
 
 
 class Trace(NamedTuple):
-    """A solid's displacement η on its wetted surface, in SI units."""
+    """A field η on some wet facets, in SI units."""
 
-    pull: csr_array  # Cᵀ = ∫ ξ (η·n): this rank's own unknowns, by all the port's nodes
+    pull: csr_array  # ∫ ξ (η·n), or ∫ ξ η: this rank's own unknowns, by all the port's nodes
     tests: csr_array  # ∫ η f for one component: its nodes and ghosts, by its points of the port
 
 
@@ -86,6 +86,8 @@ class Wetted:
 
     Attributes:
         wet: Which of the walls' triangles are.
+        facets: This rank's wet ones.
+        pieces: (facets, pieces, 3): the port's nodes on those.
         split: The pieces along the edge of a facet.
         port: The port.
     """
@@ -95,7 +97,7 @@ class Wetted:
         self.split = split
         self._walls = walls
         self._split = cut = _Split(split)
-        self._facets = walls.facets.where(self.wet[walls.facets.triangles])
+        self.facets = walls.facets.where(self.wet[walls.facets.triangles])
         triangles = np.flatnonzero(self.wet)
         numbers = _lattice_numbers(walls.flat.triangles[triangles], cut.lattice)
         positions = np.empty((numbers.max() + 1, 3))
@@ -106,47 +108,64 @@ class Wetted:
         if walls.curved or split > 1 or not self.wet.all():
             surface = Surface(corners, pieces.reshape(-1, 3))
 
-        mine = self._facets.triangles
-        self._pieces = pieces[np.searchsorted(triangles, mine)]
+        mine = self.facets.triangles
+        self.pieces = pieces[np.searchsorted(triangles, mine)]
         points = walls.positions(mine, cut.data_points).reshape(-1, 3)
         normals = walls.areas(mine, cut.data_points).reshape(-1, 3)
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-        self._samples = np.arange(len(points)).reshape(*self._pieces.shape[:2], cut.data.shape[1])
-        weights = np.linalg.norm(cut.measure(walls, mine), axis=3)
-        tests = _summed(
-            np.einsum("tsq,qa,qd->tsad", weights, cut.hats, cut.data, optimize=True),
-            self._pieces[..., None],
-            self._samples[:, :, None],
-            (len(positions), len(points)),
-        )
+        self._samples = np.arange(len(points)).reshape(*self.pieces.shape[:2], cut.data.shape[1])
+        self._count = len(positions)
+        tests = self.tests(np.ones(len(mine), dtype=bool))
 
-        submesh = dolfinx.mesh.create_submesh(mesh, 2, self._facets.indices)[0]
+        submesh = dolfinx.mesh.create_submesh(mesh, 2, self.facets.indices)[0]
         even = basix.LagrangeVariant.equispaced
         element = basix.ufl.element("Lagrange", "triangle", split, lagrange_variant=even)
         space = dolfinx.fem.functionspace(submesh, element if split > 2 else ("Lagrange", split))
         nodes = KDTree(positions).query(space.tabulate_dof_coordinates())[1]
         self.port = Port(surface, positions, points, normals, tests, space, nodes)
 
+    def _weights(self, triangles: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(self._split.measure(self._walls, triangles), axis=3)
+
+    def _products(self, weights: np.ndarray, pieces: np.ndarray, count: int) -> csr_array:
+        hats = self._split.hats
+        products = np.einsum("tsq,qa,qb->tsab", weights, hats, hats, optimize=True)
+        return _summed(products, pieces[..., None], pieces[:, :, None], (count, count))
+
     def _fitted(self, triangles: np.ndarray, pieces: np.ndarray) -> np.ndarray:
         """The L² projection of the curved surface on the hats, which has no mean offset from it."""
         cut, count = self._split, pieces.max() + 1
-        weights = np.linalg.norm(cut.measure(self._walls, triangles), axis=3)
+        weights = self._weights(triangles)
         x = self._walls.positions(triangles, cut.points).reshape(*weights.shape, 3)
         centre = x.mean(axis=(0, 1, 2))
-        products = np.einsum("tsq,qa,qb->tsab", weights, cut.hats, cut.hats, optimize=True)
-        mass = _summed(products, pieces[..., None], pieces[:, :, None], (count, count))
         moments = np.einsum("tsq,qa,tsqc->tsac", weights, cut.hats, x - centre, optimize=True)
         right = _summed(moments, pieces[..., None], np.arange(3), (count, 3)).toarray()
-        return centre + splu(mass.tocsc()).solve(right)
+        return centre + splu(self._products(weights, pieces, count).tocsc()).solve(right)
 
-    def trace(self, space: dolfinx.fem.FunctionSpace) -> Trace:
-        """For a vector space on the solid's mesh. Collective."""
-        cut, facets, numbering = self._split, self._facets, space.dofmap.index_map
-        nodes = numbering.size_local + numbering.num_ghosts
-        pull = csr_array((3 * nodes, len(self.port.positions)))
-        tests = csr_array((nodes, len(self.port.points)))
+    def mass(self, factors: np.ndarray) -> csr_array:
+        """∫ f ξ ξ on the curved surface, whole, from f on this rank's facets. Collective."""
+        chosen = factors != 0
+        weights = self._weights(self.facets.triangles[chosen]) * factors[chosen, None, None]
+        return self.port.comm.allreduce(self._products(weights, self.pieces[chosen], self._count))
+
+    def tests(self, chosen: np.ndarray) -> csr_array:
+        """(nodes, points): ∫ ξ f on some of this rank's facets, from f at its points."""
+        cut, weights = self._split, self._weights(self.facets.triangles[chosen])
+        return _summed(
+            np.einsum("tsq,qa,qd->tsad", weights, cut.hats, cut.data, optimize=True),
+            self.pieces[chosen, ..., None],
+            self._samples[chosen, :, None],
+            (self._count, self._samples.size),
+        )
+
+    def trace(self, space: dolfinx.fem.FunctionSpace, chosen: np.ndarray) -> Trace:
+        """For a vector or a scalar space, and some of this rank's facets. Collective."""
+        cut, facets, numbering = self._split, self.facets, space.dofmap.index_map
+        nodes, size = numbering.size_local + numbering.num_ghosts, space.dofmap.index_map_bs
+        pull = csr_array((size * nodes, self._count))
+        tests = csr_array((nodes, self._samples.size))
         for corners in itertools.permutations(range(4), 3):
-            alike = (facets.corners == corners).all(axis=1)
+            alike = chosen & (facets.corners == corners).all(axis=1)
             if not alike.any():
                 continue
             basis = on_facet(space.ufl_element(), np.array(corners), cut.points)
@@ -154,13 +173,14 @@ class Wetted:
             basis = basis[:, present].reshape(len(cut.pieces), len(cut.weights), -1)
             dofs = space.dofmap.list[facets.cells[alike]][:, None, present, None]
             normals = cut.measure(self._walls, facets.triangles[alike])
+            weights = np.linalg.norm(normals, axis=3)
+            along = normals if size == 3 else weights[..., None]
             pull += _summed(
-                np.einsum("tsqc,sqk,qa->ctska", normals, basis, cut.hats, optimize=True),
-                3 * dofs + np.arange(3).reshape(3, 1, 1, 1, 1),
-                self._pieces[alike, :, None],
+                np.einsum("tsqc,sqk,qa->ctska", along, basis, cut.hats, optimize=True),
+                size * dofs + np.arange(size).reshape(size, 1, 1, 1, 1),
+                self.pieces[alike, :, None],
                 pull.shape,
             )
-            weights = np.linalg.norm(normals, axis=3)
             tests += _summed(
                 np.einsum("tsq,sqk,qd->tskd", weights, basis, cut.data, optimize=True),
                 dofs,

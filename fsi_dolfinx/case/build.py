@@ -2,8 +2,6 @@
 
 import itertools
 import math
-import warnings
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,27 +12,26 @@ import numpy as np
 import ufl
 
 from fsi_dolfinx.accuracy.refinement import SETTLED
+from fsi_dolfinx.case.regions import bodies_of, find
 from fsi_dolfinx.case.schema import SIGNALS, Case, LoadTable, MeshTable, SupportTable, with_signals
 from fsi_dolfinx.coupling.schemes import SCHEMES
 from fsi_dolfinx.coupling.solver import ITERATIVE
-from fsi_dolfinx.errors import AccuracyWarning, InputError, unknown
+from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.io.signal_file import read_signal
 from fsi_dolfinx.meshing import shapes
-from fsi_dolfinx.meshing.elements import Key
-from fsi_dolfinx.meshing.files import read_tetrahedra
+from fsi_dolfinx.meshing.files import read_whole
 from fsi_dolfinx.meshing.meshes import MeshData, distribute
 from fsi_dolfinx.meshing.sizing import Sizing
-from fsi_dolfinx.meshing.tetrahedra import Tetrahedra
+from fsi_dolfinx.meshing.whole import Whole
 from fsi_dolfinx.physics.signals import Signal, highest_frequency
 from fsi_dolfinx.physics.sources import Load, Source, SupportMotion
-from fsi_dolfinx.post.observation import Listening, Observation
+from fsi_dolfinx.post.echo import Listening
+from fsi_dolfinx.post.observation import Observation
 from fsi_dolfinx.post.resolution import warn_if_coarse
 from fsi_dolfinx.problem import ScatteringProblem, model_of
 from fsi_dolfinx.runtime.parallel import available_memory, on_root
-from fsi_dolfinx.runtime.text import folded
 
 _STEPS_A_PERIOD = 12  # at the top of the signals' band, for the default step
-_FASTEST_SHEAR = 13e3  # m/s
 _SHORTEST = 0.1  # the default step, in element sizes over c: beyond this the mesh is the limit
 
 
@@ -51,26 +48,29 @@ def read_signals(case: Case, folder: Path) -> list[Signal]:
     return signals
 
 
-def mesh_path(table: MeshTable, folder: Path) -> Path | None:
-    """The mesh's file, if it has one."""
-    return None if table.file is None else _beside(folder, table.file)
+def mesh_paths(table: MeshTable, folder: Path) -> list[Path]:
+    """The mesh's files, if it has any."""
+    names = [table.file] if isinstance(table.file, str) else table.file or []
+    return [_beside(folder, name) for name in names]
 
 
 def _beside(folder: Path, name: str) -> Path:
     return folder / (Path.home() / name[2:] if name.startswith("~/") else name)
 
 
-def make_tetrahedra(table: MeshTable, folder: Path, comm: MPI.Comm) -> Tetrahedra:
+def make_mesh(case: Case, folder: Path, comm: MPI.Comm) -> Whole:
     """The case's mesh, whole on every rank. Collective."""
     memory = available_memory(comm)
+    table = case.mesh
     t = table.model_dump()
+    fill = "nothing" if case.hollow() else "cavities" if case.fluid.cavity else "bodies"
 
-    def make() -> Tetrahedra:
+    def make() -> Whole:
         sizing = Sizing(
-            table.size, memory, table.inner_size, bool(table.curved), table.per_turn or 0.0
+            table.size, memory, table.inner_size, bool(table.curved), table.per_turn or 0.0, fill
         )
-        if path := mesh_path(table, folder):
-            return read_tetrahedra(path, sizing, table.scale, table.regions)
+        if paths := mesh_paths(table, folder):
+            return read_whole(paths, sizing, table.scale, table.regions)
         if table.shape == "sphere":
             return shapes.sphere(t["radius"], t["inner_radius"], sizing)
         if table.shape == "box":
@@ -98,7 +98,7 @@ class Setup:
         self,
         case: Case,
         signals: list[Signal],
-        whole: Tetrahedra,
+        whole: Whole,
         comm: MPI.Comm,
     ) -> None:
         self.case = case
@@ -110,11 +110,9 @@ class Setup:
         asked = case.target_strength
         self.top_frequency = max([band, *(asked.frequencies if asked else [])])
         space = dolfinx.fem.functionspace(data.mesh, ("Lagrange", solver.degree, (3,)))
-        solids, regions = _materials(case, data)
         self.problem = problem = ScatteringProblem(
             data.mesh,
-            solid=solids,
-            regions=regions,
+            **bodies_of(case, data, band),
             fluid=fluid,
             dt=case.time.step or self._default_step(fluid.sound_speed),
             bcs=[bc for table in case.support for bc in _supports(table, data, space)],
@@ -135,7 +133,9 @@ class Setup:
         sources += [SupportMotion(_shape(table, data, space), next(remaining)) for table in moving]
         listening = None
         if asked:
-            listening = Listening(asked.frequencies, asked.direction, bool(asked.continue_ringing))
+            directions, origins = asked.directions()
+            continued = bool(asked.continue_ringing)
+            listening = Listening(asked.frequencies, directions, continued, sources=origins)
             if case.accuracy:
                 listening = listening._replace(settled=SETTLED * case.accuracy.tolerance)
         probes = {table.name: table.build() for table in case.probe}
@@ -161,44 +161,8 @@ class Setup:
         return float(f"{min(crossing / 2, max(needed, _SHORTEST * crossing)):.3g}")
 
 
-def _find(kind: str, key: Key, regions: Mapping[Key, Any]) -> Key:
-    """The region that a case means: a number may be typed as text, and case may differ."""
-    matches = [known for known in regions if folded(known) == folded(key)]
-    if key not in regions and len(matches) != 1:
-        raise InputError(unknown(f"{kind} region", key, regions))
-    return key if key in regions else matches[0]
-
-
-def _materials(case: Case, data: MeshData) -> tuple[dict[Key, Any], dict[Key, np.ndarray]]:
-    """The materials and their regions. A table with no region takes the cells that are left."""
-    named = {
-        _find("volume", table.region, data.cells): table.build()
-        for table in case.solid
-        if table.region is not None
-    }
-    if len(named) < sum(table.region is not None for table in case.solid):
-        raise InputError("Two [[solid]] tables name the same region. Give each its own.")
-    regions = dict(data.cells)
-    for table in (table for table in case.solid if table.region is None):
-        left = np.ones(len(data.mesh.topology.original_cell_index), dtype=bool)
-        for key in named:
-            left[regions[key]] = False
-        named["the rest"] = table.build()
-        regions["the rest"] = np.flatnonzero(left)
-    for solid in named.values():
-        if solid.s_wave_speed > _FASTEST_SHEAR:
-            warnings.warn(
-                f"A solid of density {solid.density:g} kg/m³ has shear waves of "
-                f"{solid.s_wave_speed:,.0f} m/s, faster than diamond's. Check that its values are "
-                "in SI units.",
-                AccuracyWarning,
-                stacklevel=4,
-            )
-    return named, regions
-
-
 def _supports(table: SupportTable, data: MeshData, space: Any) -> list[dolfinx.fem.DirichletBC]:
-    facets = data.facets[_find("surface", table.region, data.facets)]
+    facets = data.facets[find("surface", table.region, data.facets)]
     parts = [space.sub("xyz".index(axis)) for axis in table.components]
     return [
         dolfinx.fem.dirichletbc(0.0, dolfinx.fem.locate_dofs_topological(part, 2, facets), part)
@@ -207,15 +171,15 @@ def _supports(table: SupportTable, data: MeshData, space: Any) -> list[dolfinx.f
 
 
 def _shape(table: SupportTable, data: MeshData, space: Any) -> dolfinx.fem.DirichletBC:
-    facets = data.facets[_find("surface", table.region, data.facets)]
+    facets = data.facets[find("surface", table.region, data.facets)]
     dofs = dolfinx.fem.locate_dofs_topological(space, 2, facets)
     return dolfinx.fem.dirichletbc(np.array(table.displacement, dtype=float), dofs, space)
 
 
-def _check_apart(moving: list[SupportTable], whole: Tetrahedra) -> None:
+def _check_apart(moving: list[SupportTable], whole: Whole) -> None:
     """Motions add up, so two regions' would count twice along the edge that they share."""
     for one, other in itertools.combinations(moving, 2):
-        a, b = (whole.surfaces[_find("surface", t.region, whole.surfaces)] for t in (one, other))
+        a, b = (whole.surfaces[find("surface", t.region, whole.surfaces)] for t in (one, other))
         same_way = np.multiply(one.displacement or 0, other.displacement or 0).any()
         if same_way and np.isin(a, b).any() and not np.array_equal(a, b):
             raise InputError(
@@ -226,10 +190,12 @@ def _check_apart(moving: list[SupportTable], whole: Tetrahedra) -> None:
 
 def _load_form(table: LoadTable, data: MeshData, space: Any) -> ufl.Form:
     mesh = data.mesh
-    region = data.facets[_find("surface", table.region, data.facets)]
+    region = data.facets[find("surface", table.region, data.facets)]
     facets = np.intersect1d(region, dolfinx.mesh.exterior_facet_indices(mesh.topology))
     if not mesh.comm.allreduce(len(facets)):
-        raise InputError(f"The region {table.region!r} is inside the solid. Load a wall of it.")
+        raise InputError(
+            f"The region {table.region!r} is inside the bodies. Load a wall of a solid."
+        )
     tags = dolfinx.mesh.meshtags(mesh, 2, facets, np.ones(len(facets), dtype=np.int32))
     traction = dolfinx.fem.Constant(mesh, np.array(table.traction or [0.0, 0.0, 0.0]))
     traction -= dolfinx.fem.Constant(mesh, table.pressure or 0.0) * ufl.FacetNormal(mesh)

@@ -13,6 +13,8 @@ from fsi_dolfinx.coupling.stepper import Energies
 from fsi_dolfinx.io import checkpoint, fields, results, tables
 from fsi_dolfinx.io.files import replacing
 from fsi_dolfinx.post.observation import Answers
+from fsi_dolfinx.post.spectra import decibels
+from fsi_dolfinx.post.sweep import Sweep
 from fsi_dolfinx.runtime.parallel import on_root
 
 
@@ -37,8 +39,8 @@ class Outputs:
             results.ENERGIES: ["time", *(field.name for field in dataclasses.fields(Energies))],
         }
 
-    def begin(self, march: March, saved: dict[str, Any]) -> int:
-        """Take up a checkpoint, or start from rest if it holds no march. Returns its step."""
+    def begin(self, march: March, saved: dict[str, Any]) -> None:
+        """Take up a checkpoint, or start from rest if it holds no march."""
         setup = self._setup
         directory = self._directory
         step = -1
@@ -57,7 +59,6 @@ class Outputs:
             fields.write_index(directory, setup.problem.dt)
 
         on_root(self._comm, prepare)
-        return step
 
     def write(self, reading: Reading) -> None:
         """Record a reading. Those past the end only complete the far field of earlier rows."""
@@ -95,6 +96,21 @@ class Outputs:
 
         on_root(self._comm, save)
 
+    def begin_sweep(self, sweep: Sweep) -> None:
+        """Take up the sweep's checkpoint, if there is one that answers the same question."""
+        path = self._directory / results.SWEEP
+        saved = on_root(self._comm, lambda: checkpoint.load(path) if path.exists() else {})
+        if str(saved.get("question")) == self._sweep_question():
+            sweep.restore(saved["sweep"])
+
+    def checkpoint_sweep(self, sweep: Sweep) -> None:
+        """Save all that is needed to go on after the sweep's last step."""
+        content = {"question": self._sweep_question(), "sweep": sweep.snapshot()}
+        on_root(self._comm, lambda: checkpoint.save(self._directory / results.SWEEP, content))
+
+    def _sweep_question(self) -> str:
+        return self._setup.case.model_dump_json(include={"time", "accuracy", "target_strength"})
+
     def abandon(self, summary: dict[str, Any]) -> None:
         """Write what can be said of a run that has not finished. Rank 0 alone."""
         results.write_summary(self._directory, summary)
@@ -116,10 +132,13 @@ class Outputs:
 
         def save() -> None:
             self._write_overviews()
-            if echo := observation.echo:
+            if asked := self._setup.case.target_strength:
+                axes = {"frequency": asked.frequencies}
+                axes |= {"aspect": asked.aspects} if asked.aspects else {}
+                columns = *np.meshgrid(*axes.values(), indexing="ij"), decibels(answers.amplitudes)
                 with replacing(self._directory / results.TARGET_STRENGTH) as scratch:
-                    tables.create(scratch, ["frequency", "target_strength"])
-                    tables.append(scratch, np.column_stack([echo.frequencies, answers.strength]))
+                    tables.create(scratch, [*axes, "target_strength"])
+                    tables.append(scratch, np.column_stack([part.ravel() for part in columns]))
 
         on_root(self._comm, save)
         return answers

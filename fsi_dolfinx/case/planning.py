@@ -6,14 +6,15 @@ from typing import Any
 
 from mpi4py import MPI
 
-from fsi_dolfinx.accuracy.plans import Needs, Plan, Planner, Shape, pulse_for
+from fsi_dolfinx.accuracy.plans import Needs, Plan, Planner, Shape
 from fsi_dolfinx.accuracy.refinement import Refinement, quietly
-from fsi_dolfinx.case.build import Setup, make_tetrahedra, read_signals
+from fsi_dolfinx.case.build import Setup, make_mesh, read_signals
 from fsi_dolfinx.case.reading import read_case
 from fsi_dolfinx.case.schema import Case, IncidentTable
 from fsi_dolfinx.meshing.meshes import distribute
 from fsi_dolfinx.meshing.sizing import ANY_SIZE
-from fsi_dolfinx.meshing.tetrahedra import Tetrahedra
+from fsi_dolfinx.meshing.whole import Whole
+from fsi_dolfinx.physics.signals import pulse_for
 from fsi_dolfinx.runtime.parallel import on_root
 
 _PLACES = {  # the table of each setting of a plan
@@ -47,7 +48,7 @@ class Study:
         self.signals = on_root(comm, lambda: read_signals(self.case, self.folder))
         self.refinement: Refinement[Setup] | None = None
         self._comm = comm
-        self._last_mesh: tuple[Any, Tetrahedra] | None = None
+        self._last_mesh: tuple[Any, Whole] | None = None
 
     def begin(self) -> Setup:
         """The first run."""
@@ -67,7 +68,7 @@ class Study:
         return self.refinement.start(plan)
 
     def go_on(
-        self, whole: Tetrahedra, dt: float, refinement: dict[str, Any] | None, same_question: bool
+        self, whole: Whole, dt: float, refinement: dict[str, Any] | None, same_question: bool
     ) -> Setup:
         """The run of a checkpoint, whose delays `signals` must have."""
         if refinement is None:
@@ -76,11 +77,13 @@ class Study:
         self.refinement.restore(refinement, same_question)
         return self._set_up(changed(self.case, dataclasses.asdict(self.refinement.plan)), whole)
 
-    def _rough_mesh(self) -> Tetrahedra:
+    def _rough_mesh(self) -> Whole:
         mesh = self.case.mesh
         size = mesh.size or ANY_SIZE
         table = mesh.model_copy(update={"size": size, "inner_size": None, "curved": False})
-        return make_tetrahedra(table, self.folder, self._comm)
+        empty = self.case.fluid.model_copy(update={"cavity": None})  # to show a wall's thickness
+        case = self.case.model_copy(update={"mesh": table, "fluid": empty})
+        return make_mesh(case, self.folder, self._comm)
 
     def _planner(self, remeshable: bool) -> Planner:
         case = self.case
@@ -93,7 +96,11 @@ class Study:
         needs = Needs.of(
             case.accuracy.tolerance,
             case.fluid.build(),
-            [table.build() for table in case.solid],
+            [
+                table.build()
+                for table in (*case.solid, *case.fluid_region, case.fluid.cavity)
+                if table
+            ],
             self.signals if case.probe else [],
             case.target_strength.frequencies if case.target_strength else [],
             case.time.end,
@@ -108,12 +115,12 @@ class Study:
 
         return Refinement(planner, build, {table.name: table.build() for table in self.case.probe})
 
-    def _mesh(self, case: Case) -> Tetrahedra:
+    def _mesh(self, case: Case) -> Whole:
         if self._last_mesh is None or self._last_mesh[0] != case.mesh:
-            self._last_mesh = case.mesh, make_tetrahedra(case.mesh, self.folder, self._comm)
+            self._last_mesh = case.mesh, make_mesh(case, self.folder, self._comm)
         return self._last_mesh[1]
 
-    def _set_up(self, case: Case, whole: Tetrahedra) -> Setup:
+    def _set_up(self, case: Case, whole: Whole) -> Setup:
         setup = Setup(case, self.signals, whole, self._comm)
         self.signals = setup.signals
         return setup
@@ -129,5 +136,7 @@ def _completed(case: Case) -> Case:
             tables["target_strength"] = asked.model_copy(update={"continue_ringing": True})
         if not case.driven():
             signal = {"type": "gaussian", "width": pulse_for(asked.frequencies).width}
-            tables["incident"] = [IncidentTable(type="plane", direction=[0, 0, 1], signal=signal)]
+            origins = asked.directions()[1]
+            onward = [0.0, 0.0, 1.0] if origins is None else (0.0 - origins[0]).tolist()
+            tables["incident"] = [IncidentTable(type="plane", direction=onward, signal=signal)]
     return case.model_copy(update=tables)

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from fsi_dolfinx.case.build import Setup, mesh_path
+from fsi_dolfinx.case.build import Setup, mesh_paths
 from fsi_dolfinx.case.planning import Study
 from fsi_dolfinx.case.schema import Case, with_signals
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.meshing.tetrahedra import Tetrahedra
+from fsi_dolfinx.meshing.triangles import Triangles
 from fsi_dolfinx.physics.signals import Measured, Signal
 from fsi_dolfinx.runtime.text import read_bytes
 
@@ -29,8 +30,10 @@ def identity(case: Case, signals: list[Signal], folder: Path) -> dict[str, Any]:
     """The settings that decide the solution, with a digest in place of each file's name."""
     tables = case.model_dump(exclude_defaults=True, exclude=_MAY_CHANGE)
     tables = {"solver": {}, "time": {}} | tables
-    if path := mesh_path(case.mesh, folder):
-        tables["mesh"]["file"] = hashlib.sha256(read_bytes(path)).hexdigest()
+    if paths := mesh_paths(case.mesh, folder):
+        digests = [hashlib.sha256(read_bytes(path)).hexdigest() for path in paths]
+        names = [path.stem for path in paths] * (len(paths) > 1)  # which are the regions'
+        tables["mesh"]["file"] = " ".join(digests + names)
     for table, signal in zip(with_signals(tables), signals, strict=True):
         if isinstance(signal, Measured):
             samples = np.array([signal.times, signal.values], dtype="<f8")
@@ -84,7 +87,7 @@ def recall(study: Study, saved: dict[str, Any], identity: dict[str, Any]) -> Set
     pairs = zip(study.signals, delays, strict=True)
     study.signals = [dataclasses.replace(signal, delay=delay) for signal, delay in pairs]
     return study.go_on(
-        Tetrahedra(
+        (Tetrahedra if mesh["cells"].shape[1] == 4 else Triangles)(
             mesh["points"], mesh["cells"], groups["volumes"], groups["surfaces"], mesh.get("bulges")
         ),
         float(saved["case"]["dt"]),

@@ -21,6 +21,7 @@ from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.errors import AccuracyWarning, InputError
 from fsi_dolfinx.io import checkpoint, results
 from fsi_dolfinx.post.observation import Answers
+from fsi_dolfinx.post.sweep import Sweep
 from fsi_dolfinx.runtime.parallel import on_root
 
 _CHECKPOINT_SECONDS = 300  # between checkpoints, unless the case counts steps
@@ -91,10 +92,12 @@ def _run(
     """One march, from rest or from a checkpoint."""
     march = setup.model.start(setup.observation.sources)
     with _stop_requests() as stop:
-        reached = outputs.begin(march, saved)
+        outputs.begin(march, saved)
         started = report("running")
         try:
-            _march(setup, march, reached, outputs, stop)
+            _march(setup, march, outputs, _Clock(setup, stop))
+            if sweep := setup.observation.sweep:
+                _sweep(sweep, outputs, _Clock(setup, stop))
             return outputs.finish()
         except BaseException as error:
             status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
@@ -121,24 +124,49 @@ def _earlier_run(directory: Path, resume: bool, overwrite: bool) -> dict[str, An
     return {}
 
 
-def _march(
-    setup: Setup, march: March, reached: int, outputs: Outputs, stop: threading.Event
-) -> None:
-    comm = setup.model.comm
-    every = setup.case.output.checkpoint_every
+class _Clock:
+    """Says when a checkpoint is due. Collective.
+
+    Attributes:
+        stopping: Whether a signal has asked any rank to stop.
+    """
+
+    def __init__(self, setup: Setup, stop: threading.Event) -> None:
+        self.stopping = False
+        self._comm = setup.model.comm
+        self._every = setup.case.output.checkpoint_every
+        self._stop = stop
+        self._saved_at = time.monotonic()
+
+    def due(self, step: int) -> bool:
+        late = self._every is None and time.monotonic() - self._saved_at > _CHECKPOINT_SECONDS
+        ranks = self._comm.allgather((self._stop.is_set(), late))
+        self.stopping, late = map(any, zip(*ranks, strict=True))
+        if late:
+            self._saved_at = time.monotonic()
+        return late or self.stopping or bool(self._every and step % self._every == 0)
+
+
+def _march(setup: Setup, march: March, outputs: Outputs, clock: _Clock) -> None:
     observation = setup.observation
-    saved_at = time.monotonic()
-    for reading in observation.readings(march, reached):
+    for reading in observation.readings(march):
         outputs.write(reading)
-        overdue = every is None and time.monotonic() - saved_at > _CHECKPOINT_SECONDS
-        stopping, overdue = map(any, zip(*comm.allgather((stop.is_set(), overdue)), strict=True))
-        due = overdue or reading.step == observation.steps or (every and reading.step % every == 0)
+        due = clock.due(reading.step) or reading.step == observation.steps
         # A later end takes up the checkpoint of the last step, so none is written after it.
-        if (due or stopping) and reading.step <= observation.steps:
+        if due and reading.step <= observation.steps:
             outputs.checkpoint(march)
-            saved_at = time.monotonic()
-        if stopping:
+        if clock.stopping:
             raise KeyboardInterrupt(f"Stopped at step {reading.step}. Go on with --resume.")
+
+
+def _sweep(sweep: Sweep, outputs: Outputs, clock: _Clock) -> None:
+    outputs.begin_sweep(sweep)
+    for step in sweep.steps():
+        if clock.due(step):
+            outputs.checkpoint_sweep(sweep)
+        if clock.stopping:
+            raise KeyboardInterrupt("Stopped in the sweep over aspects. Go on with --resume.")
+    outputs.checkpoint_sweep(sweep)
 
 
 @contextmanager

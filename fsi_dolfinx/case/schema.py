@@ -4,19 +4,22 @@ Values are checked by the classes that they build, so Python and the case file r
 """
 
 import dataclasses
+import itertools
 import unicodedata
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import BaseModel, BeforeValidator, ValidationInfo, model_validator
 
 from fsi_dolfinx.bodies.forms import DEGREES
+from fsi_dolfinx.bodies.supports import NO_SOLID
 from fsi_dolfinx.coupling.schemes import SCHEMES
 from fsi_dolfinx.errors import InputError, check_direction, check_number, check_vector, unknown
 from fsi_dolfinx.physics import signals
-from fsi_dolfinx.physics.materials import Fluid, Solid
+from fsi_dolfinx.physics.materials import Boundary, Fluid, Solid
 from fsi_dolfinx.physics.sources import PlaneWave, PointSource, Wave
 from fsi_dolfinx.post.probes import VECTORS, Probe
+from fsi_dolfinx.post.sweep import aspect_directions
 from fsi_dolfinx.problem import SPLITS
 from fsi_dolfinx.runtime.text import folded
 
@@ -34,7 +37,7 @@ _SHAPES = {  # the keys that each needs, and those that it may have
     "box": (["lengths"], []),
     "cylinder": (["radius", "length"], ["round_ends"]),
 }
-_MOST_FREQUENCIES = 100_000
+_MOST_VALUES = 100_000  # in a range of frequencies or aspects
 
 
 def _checked(check: Any) -> Any:
@@ -68,6 +71,15 @@ def _one_of(*options: Any) -> Any:
 def _check_region(key: str, value: Any) -> None:
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise InputError(f"{key} must be a group's name or number; got {value!r}.")
+
+
+def _check_files(key: str, value: Any) -> None:
+    if not all(
+        isinstance(name, str) for name in (value if value and type(value) is list else [value])
+    ):
+        raise InputError(
+            f"{key} must be a file's name in quotes, or a list of those; got {value!r}."
+        )
 
 
 def _check_steps(key: str, value: Any) -> None:
@@ -115,6 +127,7 @@ Length = Annotated[float | None, _positive("m")]
 Vector = Annotated[list[float] | None, _checked(check_vector)]
 Direction = Annotated[list[float] | None, _checked(check_direction)]
 Region = Annotated[str | int, _checked(_check_region)]
+MaybeRegion = Annotated[str | int | None, _checked(_check_region)]
 SignalTable = Annotated[dict[str, Any], BeforeValidator(_signal)]
 Steps = Annotated[int | None, _checked(_check_steps)]
 
@@ -147,7 +160,7 @@ class Table(BaseModel, frozen=True, strict=True):
 class MeshTable(Table, frozen=True):
     """``[mesh]``."""
 
-    file: str | None = None
+    file: Annotated[str | list[str] | None, _checked(_check_files)] = None
     shape: Annotated[str | None, _one_of(*_SHAPES)] = None
     size: Length = None
     inner_size: Length = None
@@ -173,13 +186,12 @@ class MeshTable(Table, frozen=True):
         check_keys(given, needed, optional, owner)
 
 
-class FluidTable(Table, frozen=True):
-    """``[fluid]``."""
+class AnyFluid(Table, frozen=True):
+    """A fluid, by its name or by its constants."""
 
     material: str | None = None
     density: Any = None
     sound_speed: Any = None
-    flood_cavities: bool = False
 
     def _check(self) -> None:
         self.build()
@@ -188,14 +200,48 @@ class FluidTable(Table, frozen=True):
         """The fluid."""
         if self.material is None:
             return Fluid(self.density, self.sound_speed)
-        check_keys(self.given("material"), [], ["flood_cavities"], "named fluid's")
+        optional = [key for key in type(self).model_fields if key not in AnyFluid.model_fields]
+        check_keys(self.given("material"), [], optional, "named fluid's")
         return Fluid.named(self.material)
+
+
+class FluidTable(AnyFluid, frozen=True):
+    """``[fluid]``."""
+
+    flood_cavities: bool = False
+    cavity: AnyFluid | None = None
+
+    def _check(self) -> None:
+        self.build()
+        if self.flood_cavities and self.cavity:
+            raise InputError("The cavities are flooded, or hold the `cavity` fluid. Choose one.")
+
+
+class FluidRegionTable(AnyFluid, frozen=True):
+    """One ``[[fluid_region]]``."""
+
+    region: MaybeRegion = None
+
+
+class BoundaryTable(Table, frozen=True):
+    """One ``[[boundary]]``."""
+
+    type: Annotated[str, BeforeValidator(_word)]
+    impedance: Any = None
+    region: MaybeRegion = None
+
+    def _check(self) -> None:
+        self.build()
+
+    def build(self) -> Boundary:
+        """The boundary."""
+        return Boundary(self.type, self.impedance)
 
 
 class SolidTable(Table, frozen=True):
     """One ``[[solid]]``."""
 
-    region: Annotated[str | int | None, _checked(_check_region)] = None
+    region: MaybeRegion = None
     material: str | None = None
     density: Any = None
     youngs_modulus: Any = None
@@ -206,6 +252,8 @@ class SolidTable(Table, frozen=True):
     lame_mu: Any = None
     mass_damping: Any = 0.0
     stiffness_damping: Any = 0.0
+    loss_factor: Any = 0.0
+    loss_frequency: Any = None
 
     def _check(self) -> None:
         self.build()
@@ -215,7 +263,7 @@ class SolidTable(Table, frozen=True):
         values = self.given("region", "material", "density")
         if self.material is None:
             return Solid(self.density, **values)
-        optional = ["region", "mass_damping", "stiffness_damping"]
+        optional = ["region", "mass_damping", "stiffness_damping", "loss_factor", "loss_frequency"]
         check_keys(self.given("material"), [], optional, "named material's")
         return Solid.named(self.material, **values)
 
@@ -322,19 +370,28 @@ class ProbeTable(Table, frozen=True):
         return Probe(**self.given("name"))
 
 
-def _frequencies(given: Any) -> list[float]:
+def _range(given: Any, name: str, owner: str, unit: str, low: float) -> list[float]:
+    """One value, a list, or evenly spaced ones."""
     if isinstance(given, dict):
-        check_keys(given, ["start", "stop", "count"], [], "frequency band")
-        check_number("start", given["start"], "Hz", low=0)
-        check_number("stop", given["stop"], "Hz", low=given["start"])
-        check_number("count", given["count"], "", least=2, high=_MOST_FREQUENCIES)
+        check_keys(given, ["start", "stop", "count"], [], owner)
+        check_number("start", given["start"], unit, low=low)
+        check_number("stop", given["stop"], unit, low=given["start"])
+        check_number("count", given["count"], "", least=2, high=_MOST_VALUES)
         if given["count"] % 1:
             raise InputError(f"count must be a whole number; got {given['count']!r}.")
         return np.linspace(given["start"], given["stop"], int(given["count"])).tolist()
     listed = given if isinstance(given, list) and given else [given]
-    for frequency in listed:
-        check_number("Each of frequencies", frequency, "Hz", low=0)
+    for value in listed:
+        check_number(f"Each of {name}", value, unit, low=low)
     return listed
+
+
+def _frequencies(given: Any) -> list[float]:
+    return _range(given, "frequencies", "frequency band", "Hz", low=0)
+
+
+def _aspects(given: Any) -> list[float]:
+    return _range(given, "aspects", "range of aspects", "degrees", low=-np.inf)
 
 
 class TargetStrengthTable(Table, frozen=True):
@@ -342,7 +399,24 @@ class TargetStrengthTable(Table, frozen=True):
 
     frequencies: Annotated[list[float], BeforeValidator(_frequencies)]
     direction: Direction = None
+    aspects: Annotated[list[float] | None, BeforeValidator(_aspects)] = None
+    elevation: Any = None
+    source_aspect: Any = None
     continue_ringing: bool | None = None
+
+    def _check(self) -> None:
+        if self.aspects and self.direction:
+            raise InputError("Give the listener either `aspects` or a `direction`.")
+        if not self.aspects and (self.elevation, self.source_aspect) != (None, None):
+            raise InputError("`elevation` and `source_aspect` go with `aspects`. Give those too.")
+        self.directions()
+
+    def directions(self) -> tuple[Any, np.ndarray | None]:
+        """Towards the listeners, and with aspects towards their sources."""
+        if not self.aspects:
+            return self.direction, None
+        elevation = 0.0 if self.elevation is None else self.elevation
+        return aspect_directions(self.aspects, elevation, self.source_aspect)
 
 
 class AccuracyTable(Table, frozen=True):
@@ -366,7 +440,9 @@ class Case(Table, frozen=True):
 
     mesh: MeshTable
     fluid: FluidTable
-    solid: Annotated[list[SolidTable], Field(min_length=1), _SEVERAL]
+    solid: Annotated[list[SolidTable], _SEVERAL] = []
+    fluid_region: Annotated[list[FluidRegionTable], _SEVERAL] = []
+    boundary: Annotated[list[BoundaryTable], _SEVERAL] = []
     time: TimeTable = TimeTable()
     accuracy: AccuracyTable | None = None
     incident: Annotated[list[IncidentTable], _SEVERAL] = []
@@ -392,10 +468,36 @@ class Case(Table, frozen=True):
                 "Nothing drives the body. Add an [[incident]] wave or a [[load]], or move a "
                 "[[support]]."
             )
-        regions = [solid.region for solid in self.solid]
-        if len(set(regions)) < len(regions):
-            raise InputError("Two [[solid]] tables have the same region. Give each its own.")
+        self._check_bodies()
         self.columns()
+
+    def _check_bodies(self) -> None:
+        tables = self.fillings()
+        if not tables:
+            raise InputError(
+                "A [[solid]], a [[fluid_region]] or a [[boundary]] must be given, to say what the "
+                "bodies are."
+            )
+        for (one, first), (other, second) in itertools.combinations(tables, 2):
+            if first.region == second.region:
+                which = f"Two [[{one}]] tables" if one == other else f"[[{one}]] and [[{other}]]"
+                raise InputError(
+                    f"{which} have the same region. Give each its own; one table alone may have "
+                    "none, and takes the bodies that are left."
+                )
+        if (self.support or self.load) and not self.solid:
+            raise InputError(f"A {'support' if self.support else 'load'} {NO_SOLID}")
+        if self.fluid.cavity and self.hollow():
+            raise InputError("No sound passes a [[boundary]] to a cavity. Leave `cavity` out.")
+
+    def fillings(self) -> list[tuple[str, SolidTable | FluidRegionTable | BoundaryTable]]:
+        """The tables that say what the bodies are, each with its name."""
+        names = "solid", "fluid_region", "boundary"
+        return [(name, table) for name in names for table in getattr(self, name)]
+
+    def hollow(self) -> bool:
+        """Whether all the bodies are boundaries."""
+        return not (self.solid or self.fluid_region)
 
     def driven(self) -> bool:
         """Whether it has a wave, a load or a moving support."""

@@ -19,12 +19,15 @@ from fsi_dolfinx.case.schema import with_signals
 from fsi_dolfinx.coupling.cost import rough_seconds
 from fsi_dolfinx.io import results
 from fsi_dolfinx.meshing.elements import Key, by_value
+from fsi_dolfinx.meshing.triangles import Triangles
 from fsi_dolfinx.post.probes import UNITS
 from fsi_dolfinx.post.resolution import resolution
 from fsi_dolfinx.runtime import machine
 from fsi_dolfinx.runtime.parallel import available_memory
 from fsi_dolfinx.tdbem.stored import lag_count
-from fsi_dolfinx.tdbem.surface import measure
+from fsi_dolfinx.tdbem.surface import Surface, measure
+
+_SHARED = 0.4  # of a lone march's time, for each of those that go together
 
 
 def check_case(path: str | os.PathLike, *, comm: MPI.Comm = MPI.COMM_WORLD) -> dict[str, Any]:
@@ -44,20 +47,31 @@ def survey(setup: Setup) -> dict[str, Any]:
     frequency = setup.top_frequency
     boundary = setup.model.body.walls.flat
     surface = problem.surface
-    volumes = whole.measures()
+    body = setup.model.body
+    hollow = isinstance(whole, Triangles)
+    measures = whole.measures()
     centres = whole.points[whole.cells].mean(axis=1)
+    regions = _regions(whole.volumes, lambda k: _part(measures[k], centres[k]))
+    parts = [_part(measures[k], centres[k]) for k in by_value(whole.bodies()).values()]
+    sweep = setup.observation.sweep
+    waves = 1 + (len(sweep.looks) if sweep else 0)
+    comm = setup.model.comm
+    unknowns = [comm.allreduce(int(m.active.sum())) if m else 0 for m in (body.solids, body.fluids)]
     sampling = resolution(setup.model, frequency) if frequency else (None, None, None)
     return {
         "bodies": int((boundary.depths % 2 == 0).sum()),
         "cavities": int((boundary.depths % 2 == 1).sum()),
         "flooded": setup.case.fluid.flood_cavities,
         "extent": np.ptp(boundary.points, axis=0).tolist(),
-        "body_volumes": [_part(volumes[k], centres[k]) for k in by_value(whole.bodies()).values()],
-        "volume_regions": _regions(whole.volumes, lambda k: _part(volumes[k], centres[k])),
-        "surface_regions": _regions(whole.surfaces, lambda k: _patch(whole.points[k])),
-        "tetrahedra": len(whole.cells),
+        "body_volumes": _enclosed(boundary) if hollow else parts,
+        "volume_regions": [] if hollow else regions,
+        "surface_regions": regions
+        if hollow
+        else _regions(whole.surfaces, lambda k: _patch(whole.points[k])),
+        "tetrahedra": 0 if hollow else len(whole.cells),
         "surface_triangles": len(surface.triangles),
-        "solid_unknowns": 3 * problem.space.dofmap.index_map.size_global,
+        "solid_unknowns": unknowns[0],
+        "fluid_unknowns": unknowns[1],
         "surface_unknowns": 2 * len(surface.points),
         "tolerance": case.accuracy and case.accuracy.tolerance,
         "scheme": case.solver.scheme,
@@ -68,6 +82,7 @@ def survey(setup: Setup) -> dict[str, Any]:
         "open_ended": case.time.end is None,
         "step": problem.dt,
         "steps": setup.observation.steps,
+        "marches": waves,
         "extra_steps": setup.observation.sampler.lead,
         "lags": lag_count(surface, problem.fluid.sound_speed * problem.dt),
         "delays": [signal.delay for signal in setup.signals],
@@ -78,7 +93,7 @@ def survey(setup: Setup) -> dict[str, Any]:
         "ranks": setup.model.comm.size,
         "memory_bytes": int(setup.model.memory.total),
         "rough_seconds": rough_seconds(
-            setup.model.memory, setup.observation.steps, setup.model.comm
+            setup.model.memory, int(setup.observation.steps * (1 + _SHARED * (waves - 1))), comm
         ),
         "available_bytes": int(available_memory(setup.model.comm)),
     }
@@ -122,6 +137,17 @@ def _part(measures: np.ndarray, centres: np.ndarray) -> dict[str, Any]:
     """The volume or the area of some cells, and their centroid."""
     centre = np.average(centres, axis=0, weights=measures + 1e-300)
     return {"measure": float(measures.sum()), "centre": centre.tolist()}
+
+
+def _enclosed(walls: Surface) -> list[dict[str, Any]]:
+    """The volume and the centroid behind each outer wall's flat triangles."""
+    found = []
+    for wall, members in by_value(walls.walls[walls.triangles[:, 0]]).items():
+        if walls.depths[wall] == 0:
+            apex = walls.points[walls.triangles[members[0], 0]]
+            corners = walls.points[walls.triangles[members]] - apex
+            found.append(_part(np.linalg.det(corners) / 6, apex + corners.sum(axis=1) / 4))
+    return found
 
 
 def _patch(corners: np.ndarray) -> dict[str, Any]:

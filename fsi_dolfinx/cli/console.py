@@ -85,6 +85,8 @@ def format_survey(s: dict[str, Any]) -> str:
     filling = " (flooded)" if s["flooded"] else " (empty)"
     extra = f" and {s['extra_steps']:,} for the far field" if s["extra_steps"] else ""
     extra += " or more, until the echo has settled" * s["open_ended"]
+    unknowns = (s["solid_unknowns"], "the solid"), (s["fluid_unknowns"], "fluid regions")
+    inside = "".join(f"{count:,} in {where}, " for count, where in unknowns if count)
     cells = "curved" if s["curved"] else "straight"
     size = f" and size {s['size']:g} m" if s["size"] else ""
     lines = {
@@ -96,7 +98,7 @@ def format_survey(s: dict[str, Any]) -> str:
         "Surface regions": _regions(s["surface_regions"], "m²", max(s["extent"])),
         "Mesh": f"{s['tetrahedra']:,} tetrahedra, {s['surface_triangles']:,} wetted triangles",
         "Plan": f"{s['scheme']}, {cells} cells of degree {s['degree']}{size}, split {s['split']}",
-        "Unknowns": f"{s['solid_unknowns']:,} in the solid, {s['surface_unknowns']:,} wetted",
+        "Unknowns": f"{inside}{s['surface_unknowns']:,} wetted",
         "Step": f"{s['step']:g} s: {s['steps']:,} steps{extra}, {s['lags']:,} lags",
         "Delays": ", ".join(f"{delay!r} s" for delay in s["delays"]),
     }
@@ -104,10 +106,11 @@ def format_survey(s: dict[str, Any]) -> str:
         lines["Highest frequency"] = (
             f"{s['frequency']:.4g} Hz, {s['steps_per_period']:.1f} steps a period"
         )
-        lines["Elements a wavelength"] = (
-            f"{s['elements_per_wavelength']:.1f} in the fluid, "
-            f"{s['elements_per_shear_wavelength']:.1f} for shear waves"
-        )
+        lines["Elements a wavelength"] = f"{s['elements_per_wavelength']:.1f} in the fluid"
+        if shear := s["elements_per_shear_wavelength"]:
+            lines["Elements a wavelength"] += f", {shear:.1f} for shear waves"
+    if s["marches"] > 1:
+        lines["Marches"] = f"{s['marches']:,}, on one factorisation"
     lines["Memory"] = (
         f"{s['memory_bytes'] / 1e9:.2f} GB needed on {s['ranks']} rank{'s' * (s['ranks'] > 1)}, "
         f"of {s['available_bytes'] / 1e9:.1f} GB"

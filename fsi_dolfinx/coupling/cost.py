@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from fsi_dolfinx.coupling.dissection import Cliques, factor_entries
 from fsi_dolfinx.coupling.parts import Body, Footprint
+from fsi_dolfinx.coupling.port import Port
 from fsi_dolfinx.coupling.schemes import Scheme
 from fsi_dolfinx.errors import TooLargeError
 from fsi_dolfinx.runtime.parallel import available_memory, on_root, thread_count
@@ -24,6 +25,8 @@ _STEP_MATRIX = 0.55  # the part of a body's matrices that grows as the square of
 _INSTANT = 160  # bytes for a pair of nodes and of modes at lag 0: in tiles, PETSc and MUMPS
 _INSTANT_A_RANK = 75  # and for the whole matrices that each rank gathers
 _PAST = 24  # bytes for a lag, a node and a signal: φ and λ, in both precisions
+_AHEAD = 3000  # bytes for a node and a signal: the sums that are made ahead, and the windows' slack
+_VECTORS = 0.03  # a march's vectors in the body, as a part of its matrices
 # Bytes a second on one core: assembled and factored once, then summed and solved with each step.
 _ASSEMBLED, _FACTORED, _SUMMED, _SOLVED = 2.5e7, 8e7, 7e9, 1.5e9
 _SAMPLE = 400  # nodes whose neighbours are counted
@@ -83,17 +86,26 @@ def _factor_entries(
     member = np.concatenate(balls)
     unknowns = np.full(nodes, 3 if scheme.damping else 2)
     if body is not None:
+        unknowns += body.on_port
+    if body is not None and len(body.cells):
         wetting = KDTree(body.centres).query(surface.points[surface.triangles].mean(axis=1))[1]
         cells = np.repeat(np.arange(len(body.cells)), body.cells.shape[1])
         clique = np.concatenate([clique, len(balls) + cells, len(balls) + np.repeat(wetting, 3)])
         member = np.concatenate([member, nodes + body.cells.ravel(), surface.triangles.ravel()])
         centres = np.vstack([centres, body.centres])
-        unknowns = np.concatenate([unknowns, np.full(body.cells.max() + 1, body.components)])
+        unknowns = np.concatenate([unknowns, body.unknowns])
     return factor_entries(Cliques(clique, member, centres), scheme.modes * unknowns)
 
 
+def march_bytes(needed: Memory, port: Port, step: float, scheme: Scheme) -> float:
+    """What one more march adds, on all ranks together."""
+    signals = len(port.positions) * (2 * scheme.modes - 1)
+    past = signals * (_PAST * lag_count(port.surface, step) + _AHEAD)
+    return port.comm.size * past + _VECTORS * needed.solid
+
+
 def rough_seconds(needed: Memory, steps: int, comm: MPI.Comm) -> float:
-    """The time of a march with its set-up, to within a factor of three or so."""
+    """The time of so many steps with their set-up, to within a factor of three or so."""
     set_up = needed.operators / _ASSEMBLED + (needed.solid + needed.factor) / _FACTORED
     return (set_up + steps * (needed.operators / _SUMMED + needed.factor / _SOLVED)) / comm.size
 

@@ -1,7 +1,8 @@
 """The time loop. It runs one step ahead, since a value at a time needs the steps on both sides."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,14 @@ from threadpoolctl import ThreadpoolController
 from fsi_dolfinx.coupling.guard import Guard
 from fsi_dolfinx.coupling.port import Port
 from fsi_dolfinx.coupling.reading import Reading
-from fsi_dolfinx.coupling.stepper import Energies, Level, OnSurface, Stepper
+from fsi_dolfinx.coupling.stepper import Begun, Energies, Level, OnSurface, Stepper
+from fsi_dolfinx.coupling.system import Fields
 from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.physics.sources import Source, incident_pressure
 from fsi_dolfinx.runtime.parallel import log_progress, together
 
 _KEPT = ("present", "after")
+_thread_pools = cache(ThreadpoolController)  # finding them takes a while
 
 
 class March:
@@ -29,33 +32,46 @@ class March:
         self._units = units
         self._sources = sources
         self._guard = Guard(port, stepper.mass, stepper.scheme, units)
-        self._blas = ThreadpoolController()
-        self._step = -1  # of the last reading given, as are the levels
+        self.step = -1  # of the last reading given, as are the levels
         self._present = self._after = stepper.rest()
 
     def readings(self, last: int) -> Iterator[Reading]:
         """Those that remain, up to step `last`. Collective."""
+        while self.step < last:
+            (reading,) = March.advance([self])
+            log_progress("Marching", self.step, last)
+            yield reading
+
+    @staticmethod
+    def advance(marches: Sequence["March"]) -> list[Reading]:
+        """The next reading of each of some marches of one model, with one solve. Collective."""
+        shared = marches[0]._stepper
+        # Idle BLAS threads spin, which would take the cores from the history sum.
+        with _thread_pools().limit(limits=1), np.errstate(over="ignore", invalid="ignore"):
+            begun = [march._stepper.begin(march.step + 2, march._after) for march in marches]
+            with shared.stopwatch.timing("solve"):
+                solved = shared.system.solve([part.right for part in begun], marches[0].step + 2)
+            return list(map(March._finish, marches, begun, solved))
+
+    def _finish(self, begun: Begun, solved: Fields) -> Reading:
         port, units = self._port, self._units
-        while self._step < last:
-            step = self._step + 1
-            # Idle BLAS threads spin, which would take the cores from the history sum.
-            with self._blas.limit(limits=1), np.errstate(over="ignore", invalid="ignore"):
-                newest = self._stepper.advance(step + 1, self._after)
-                self._guard.check(step + 1, newest)
-            levels = self._present, self._after, newest
-            _, self._present, self._after = levels
-            self._step = step
-            log_progress("Marching", step, last)
-            with together(port.comm):
-                t = step * units.dt
-                incident = incident_pressure(self._sources, port.positions, t, units.fluid)
-            yield Reading(step, levels, incident, self._sources, port, self._stepper.scheme, units)
+        newest = self._stepper.finish(begun, solved)
+        self._guard.check(self.step + 2, newest)
+        levels = self._present, self._after, newest
+        _, self._present, self._after = levels
+        self.step += 1
+        with together(port.comm):
+            t = self.step * units.dt
+            incident = incident_pressure(self._sources, port.positions, t, units.fluid)
+        return Reading(
+            self.step, levels, incident, self._sources, port, self._stepper.scheme, units
+        )
 
     def snapshot(self) -> dict[str, Any]:
         """All that `restore` needs, whole on rank 0 and free of the partition. Collective."""
         levels = self._present, self._after
         return {
-            "step": self._step,
+            "step": self.step,
             "supplied": self._guard.supplied,
             "past": self._stepper.past.snapshot(),
             "body": self._stepper.motion.snapshot([level.body for level in levels]),
@@ -73,8 +89,10 @@ class March:
                 OnSurface(*(saved[name][field] for field in OnSurface._fields)),
                 Energies(*saved[name]["energies"].tolist()),
             )
-            for name, body in zip(_KEPT, self._stepper.motion.restore(saved["body"]), strict=True)
+            for name, body in zip(
+                _KEPT, self._stepper.motion.restore(saved.get("body", {}), len(_KEPT)), strict=True
+            )
         )
         self._stepper.past.restore(saved["past"])
-        self._step = int(saved["step"])
+        self.step = int(saved["step"])
         self._guard.supplied = float(saved["supplied"])

@@ -149,7 +149,9 @@ class Model(Generic[B]):
         closeness = gap / surface.sizes[triangle]
         name = f"The point source at {place(source.position)}"
         if closeness < _TOUCHING or surface.encloses(source.position)[0]:
-            raise InputError(f"{name} is on or inside the solid. Move it into the fluid.")
+            raise InputError(
+                f"{name} is on or inside the solid, or another body. Move it into the fluid."
+            )
         if closeness < _CLOSE:
             advice = "is closer to the body than half an element. Refine the mesh there."
             warnings.warn(f"{name} {advice}", AccuracyWarning, stacklevel=4)

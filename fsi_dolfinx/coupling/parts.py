@@ -4,19 +4,19 @@ Arrays have a row for each mode of the scheme. Those on the surface are whole on
 body's hold the unknowns that this rank owns.
 """
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
-import dolfinx
 import numpy as np
 from scipy.sparse import csr_array
 
 from fsi_dolfinx.coupling.port import Port
-from fsi_dolfinx.coupling.readout import Kinematics
 from fsi_dolfinx.coupling.schemes import Scheme
 from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.physics.sources import Source
 from fsi_dolfinx.tdbem.stored import Instant
+
+Inside: TypeAlias = Mapping[str, Any]  # the `Kinematics` of a body's "solid" and of its "fluid"
 
 
 class Past(Protocol):
@@ -53,7 +53,8 @@ class Footprint(NamedTuple):
     matrix_bytes: float  # on all ranks, for one mode
     cells: np.ndarray  # the nodes of each cell, which are all coupled
     centres: np.ndarray  # of the cells
-    components: int  # unknowns at a node
+    unknowns: np.ndarray  # at each node
+    on_port: int  # its unknowns at each node of the port
 
 
 class BodyBlocks(NamedTuple):
@@ -61,7 +62,16 @@ class BodyBlocks(NamedTuple):
 
     own: csr_array  # for all modes, which run fastest
     pull: csr_array  # Cᵀ, for one mode
-    coordinates: np.ndarray  # of the nodes, from which multigrid gets the rigid motions
+    coordinates: (
+        np.ndarray | None
+    )  # of a lone solid's nodes, from which multigrid gets the rigid motions
+
+
+class Incidence(NamedTuple):
+    """The moments of what waves and boundary data give to a step."""
+
+    traction: np.ndarray  # h at this rank's points of the port, in Pa: (modes, 3, points)
+    flux: np.ndarray  # G at every node
 
 
 class Balance(NamedTuple):
@@ -76,16 +86,18 @@ class Balance(NamedTuple):
 class Motion(Protocol):
     """A body in one march."""
 
-    kinematics: Kinematics
+    @property
+    def inside(self) -> Inside:
+        """Its state."""
 
     def right_side(
-        self, step: int, traction: np.ndarray, phi: np.ndarray
+        self, step: int, incidence: Incidence, phi: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Begin a step: the body's rows, and the part of C v that is imposed.
 
         Args:
             step: Its number, from 1.
-            traction: The moments of h at the port's points, in Pa: (modes, 3, points).
+            incidence: The step's data.
             phi: At the step's start.
         """
 
@@ -95,10 +107,10 @@ class Motion(Protocol):
     def advance(self, velocity: np.ndarray, pressure: np.ndarray) -> Balance:
         """End the step with the solution's part, and the scattered pressure that it met."""
 
-    def snapshot(self, steps: Sequence[Kinematics]) -> dict[str, Any]:
+    def snapshot(self, steps: Sequence[Inside]) -> dict[str, Any]:
         """Some of its steps, whole on rank 0 and free of the partition."""
 
-    def restore(self, saved: dict[str, Any]) -> list[Kinematics]:
+    def restore(self, saved: dict[str, Any], count: int) -> list[Inside]:
         """Those steps again. It goes on from the last."""
 
 
@@ -108,18 +120,17 @@ class Dynamics(Protocol):
     def is_current(self) -> bool:
         """Whether the body is still as it was when they were assembled."""
 
-    def blocks(self) -> BodyBlocks:
-        """Its part of the step matrix."""
+    def blocks(self) -> BodyBlocks | None:
+        """Its part of the step matrix, if it has unknowns."""
 
     def start(self, sources: Sequence[Source]) -> Motion:
         """A new march, at rest."""
 
 
 class Body(Protocol):
-    """Whatever closes the port without making energy. Its unknowns are the dofs of `space`."""
+    """Whatever closes the port without making energy."""
 
     port: Port
-    space: dolfinx.fem.FunctionSpace
 
     def check(self, sources: Sequence[Source]) -> None:
         """Raise `InputError`, on this rank, unless a march can start with these sources."""

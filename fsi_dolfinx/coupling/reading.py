@@ -47,8 +47,19 @@ class Reading:
         self, derivative: int, earlier: float = 0.0, places: np.ndarray | slice = slice(None)
     ) -> np.ndarray:
         """The displacement or one of its derivatives, at some `places` among the unknowns."""
-        steps = [level.body.at(places) for level in self.levels]
+        steps = [level.body["solid"].at(places) for level in self.levels]
         return self.scheme.readout.motion(steps, derivative, earlier) / self.units.dt**derivative
+
+    def inner_pressure(
+        self, earlier: float = 0.0, places: np.ndarray | slice = slice(None)
+    ) -> np.ndarray:
+        """The total pressure in the fluid regions, at some `places` among their nodes."""
+        e, integral = self.scheme.constant, self.scheme.integral
+        steps = (level.body["fluid"].at(places) for level in self.levels)
+        moments = [
+            np.linalg.inv(integral - e @ e.T) @ (step.moments - e * step.u) for step in steps
+        ]
+        return self.units.pressure * self.scheme.readout.value(moments, earlier)
 
     def hat_pressure(self, earlier: float = 0.0) -> np.ndarray:
         """The scattered pressure's factor on each hat."""

@@ -198,7 +198,7 @@ class Solver:
         self._solution.array[:] = np.random.default_rng(0).standard_normal(self._right.local_size)
         self.matrix.mult(self._solution, self._right)
         wanted = self._right.array.copy()
-        self.solve(np.split(wanted, self._cuts), step=0)
+        self._solve_one(np.split(wanted, self._cuts), step=0)
         self.matrix.mult(self._solution, self._right)
         missed, size = norms(self._comm, self._right.array - wanted, wanted)
         if not missed <= _EXACT * size:
@@ -207,8 +207,23 @@ class Solver:
                 "pc_type lu (cholesky does not suit the `paper` scheme), or an iterating ksp_type."
             )
 
-    def solve(self, right: Sequence[np.ndarray], step: int) -> list[np.ndarray]:
-        """This rank's part of each field, from its parts of their right-hand sides."""
+    def solve(self, rights: Sequence[Sequence[np.ndarray]], step: int) -> list[list[np.ndarray]]:
+        """This rank's part of each field, for each right side. A factor is read once for all."""
+        if len(rights) == 1 or self.ksp.getType() != "preonly":
+            return [self._solve_one(right, step) for right in rights]
+        sizes = self._right.getSizes(), (PETSc.DECIDE, len(rights))
+        given, found = (PETSc.Mat().createDense(sizes, comm=self._comm).setUp() for _ in range(2))
+        for column, right in zip(given.getDenseArray().T, rights, strict=True):
+            np.concatenate(right, out=column)
+        given.assemble()
+        found.assemble()
+        self.ksp.matSolve(given, found)
+        columns = found.getDenseArray().T.copy()
+        given.destroy()
+        found.destroy()
+        return [np.split(column, self._cuts) for column in columns]
+
+    def _solve_one(self, right: Sequence[np.ndarray], step: int) -> list[np.ndarray]:
         np.concatenate(right, out=self._right.array)
         self.ksp.solve(self._right, self._solution)
         reason = self.ksp.getConvergedReason()

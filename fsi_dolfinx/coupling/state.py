@@ -1,6 +1,6 @@
 """What a march shows of the solution at one time, as DOLFINx Functions."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -9,23 +9,28 @@ from dolfinx.fem import Function, FunctionSpace
 
 from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.coupling.readout import ACCELERATION, DISPLACEMENT, VELOCITY
+from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.runtime import compat
 
 IN_THE_BODY = {"displacement": DISPLACEMENT, "velocity": VELOCITY, "acceleration": ACCELERATION}
+_MEMBERS = dict.fromkeys(IN_THE_BODY, "solid") | {"inner_pressure": "fluid"}
 _ON_THE_SURFACE = {"pressure": "total", "scattered_pressure": "scattered", "potential": "potential"}
 
 
 def _values(reading: Reading, name: str) -> np.ndarray:
     if name in IN_THE_BODY:
         return reading.motion(IN_THE_BODY[name])
+    if name == "inner_pressure":
+        return reading.inner_pressure()
     return getattr(reading, _ON_THE_SURFACE[name])[reading.port.nodes]
 
 
 class _Shown:
     """The Functions that one march fills at each step."""
 
-    def __init__(self, body: FunctionSpace, surface: FunctionSpace) -> None:
-        spaces = dict.fromkeys(IN_THE_BODY, body) | dict.fromkeys(_ON_THE_SURFACE, surface)
+    def __init__(self, body: Mapping[str, FunctionSpace], surface: FunctionSpace) -> None:
+        spaces = {name: body[member] for name, member in _MEMBERS.items() if member in body}
+        spaces |= dict.fromkeys(_ON_THE_SURFACE, surface)
         self.functions = {name: Function(space, name=name) for name, space in spaces.items()}
         self.step = -1
 
@@ -55,6 +60,7 @@ class State:
         displacement: In the solid, in m.
         velocity: In the solid, in m/s.
         acceleration: In the solid, in m/s².
+        inner_pressure: The total pressure in the fluid regions, in Pa.
         pressure: Incident plus scattered, on the wetted submesh, in Pa.
         scattered_pressure: On the wetted submesh, in Pa.
         potential: The scattered potential φ on the wetted submesh, in m²/s.
@@ -65,6 +71,7 @@ class State:
     displacement = _Field()
     velocity = _Field()
     acceleration = _Field()
+    inner_pressure = _Field()
     pressure = _Field()
     scattered_pressure = _Field()
     potential = _Field()
@@ -82,6 +89,8 @@ class State:
         return f"State(step={self.step}, t={self.t!r})"
 
     def _function(self, name: str) -> Function:
+        if name not in self._shown.functions:
+            raise InputError(f"There is no {name}: the mesh has no {_MEMBERS[name]} region.")
         function = self._shown.functions[name]
         if self._shown.step == self.step:
             return function
@@ -92,7 +101,7 @@ class State:
 
 
 def states(
-    readings: Iterable[Reading], body: FunctionSpace, surface: FunctionSpace
+    readings: Iterable[Reading], body: Mapping[str, FunctionSpace], surface: FunctionSpace
 ) -> Iterator[State]:
     """A State for each reading of a march. Collective."""
     shown = _Shown(body, surface)

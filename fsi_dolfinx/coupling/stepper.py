@@ -7,8 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fsi_dolfinx.coupling.excitation import Excitation
-from fsi_dolfinx.coupling.parts import Motion, Past
-from fsi_dolfinx.coupling.readout import Kinematics
+from fsi_dolfinx.coupling.parts import Incidence, Inside, Motion, Past
 from fsi_dolfinx.coupling.schemes import Scheme
 from fsi_dolfinx.coupling.system import Fields, StepSystem
 from fsi_dolfinx.runtime.stopwatch import Stopwatch
@@ -21,12 +20,12 @@ class Energies:
     In the ``energy`` schemes, kinetic + strain + dissipated + fluid = work.
 
     Attributes:
-        kinetic: Of the solid.
-        strain: Of the solid.
-        dissipated: By the solid's damping, so far.
+        kinetic: Of the solids and the fluid regions.
+        strain: Of the same.
+        dissipated: By damping, losses and impedances, so far.
         fluid: Given to the scattered field, so far.
-        work: Done by the loads, the supports and the incident waves on the solid and that field,
-            so far.
+        work: Done by the loads, the supports and the incident waves on the bodies and that
+            field, so far.
     """
 
     kinetic: float
@@ -50,9 +49,19 @@ class OnSurface(NamedTuple):
 class Level(NamedTuple):
     """The solution after a step."""
 
-    body: Kinematics
+    body: Inside
     surface: OnSurface
     energies: Energies  # in scaled units
+
+
+class Begun(NamedTuple):
+    """A step whose system is still to be solved."""
+
+    right: Fields
+    before: Level
+    g: np.ndarray  # G
+    growth: np.ndarray  # of its near field
+    imposed: np.ndarray  # the part of C v that the supports give
 
 
 @dataclass(frozen=True)
@@ -72,27 +81,31 @@ class Stepper:
         nodal = np.zeros(self.mass.shape[0])
         modal = np.zeros((self.scheme.modes, len(nodal)))
         surface = OnSurface(nodal, modal, modal, modal, nodal, nodal)
-        return Level(self.motion.kinematics, surface, Energies(0.0, 0.0, 0.0, 0.0, 0.0))
+        return Level(self.motion.inside, surface, Energies(0.0, 0.0, 0.0, 0.0, 0.0))
 
-    def advance(self, step: int, level: Level) -> Level:
-        """The level after `step`, from the one before it."""
+    def begin(self, step: int, level: Level) -> Begun:
+        """The right side of `step`, from the level before it."""
         scheme, old = self.scheme, level.surface
         e, mu, alpha = scheme.constant, scheme.flux_weight, scheme.damping
         data = self.excitation.moments(step)
         g = data.flux + e * old.near_field + scheme.integral @ data.growth
         with self.stopwatch.timing("history"):
             past_value, past_flux = self.past.sums()
-        body_rows, imposed = self.motion.right_side(step, data.traction, old.phi)
+        body_rows, imposed = self.motion.right_side(step, Incidence(data.traction, g), old.phi)
         right = Fields(
             velocity=body_rows,
             potential=past_flux - g - imposed - (1 - mu) / 2 * (self.mass @ old.lam.T).T,
             flux=-past_value - alpha * e * (self.mass @ old.missed),
             missed=-alpha * (g + imposed),
         )
-        with self.stopwatch.timing("solve"):
-            new = self.system.solve(right, step)
-        self.past.push(new.potential, new.flux)
+        return Begun(right, level, g, data.growth[0], imposed)
 
+    def finish(self, begun: Begun, new: Fields) -> Level:
+        """The level after a step, from its solution."""
+        _, level, g, growth, imposed = begun
+        scheme, old = self.scheme, level.surface
+        e, mu, alpha = scheme.constant, scheme.flux_weight, scheme.damping
+        self.past.push(new.potential, new.flux)
         felt = new.potential - e * old.phi + alpha * new.missed
         swept = self.motion.swept(new.velocity) + imposed
         balance = self.motion.advance(new.velocity, felt)
@@ -101,7 +114,7 @@ class Stepper:
             pressure=felt,
             lam=new.flux,
             mean_lam=mu * new.flux + (1 - mu) * old.lam - new.missed,
-            near_field=old.near_field + data.growth[0],
+            near_field=old.near_field + growth,
             missed=old.missed + new.missed[0],
         )
         energies = Energies(
@@ -111,4 +124,4 @@ class Stepper:
             fluid=level.energies.fluid + float(np.vdot(felt, swept + g)),
             work=level.energies.work + balance.work + float(np.vdot(felt, g)),
         )
-        return Level(self.motion.kinematics, surface, energies)
+        return Level(self.motion.inside, surface, energies)

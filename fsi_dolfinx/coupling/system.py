@@ -1,5 +1,6 @@
 """The nest system of a step, row by row as in docs/method.md."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ class StepSystem:
         mass: I, in scaled units.
         scheme: The scheme.
         fluid: The exterior's matrices of lag 0.
-        body: The body's blocks.
+        body: The body's blocks, unless it is rigid.
         settings: Of the linear solver.
     """
 
@@ -41,7 +42,7 @@ class StepSystem:
         mass: csr_array,
         scheme: Scheme,
         fluid: Instant,
-        body: BodyBlocks,
+        body: BodyBlocks | None,
         settings: Settings,
     ) -> None:
         self._port = port
@@ -56,31 +57,47 @@ class StepSystem:
         def surface(matrix: csr_array) -> PETSc.Mat:
             return distributed((signs @ matrix).tocsr()[mine][:, by_node.ravel()], len(mine), comm)
 
-        def pull(factor: float) -> PETSc.Mat:
-            return distributed(kron(body.pull, np.diag(factor * scheme.signs)), len(mine), comm)
-
-        own = distributed(body.own, body.own.shape[0], comm, block_size=3 * modes)
-        if modes == 1:
-            rigid_modes(own, body.coordinates)
         adjoint = scheme.flux_weight / 2 * identity - fluid.adjoint
         blocks = [
-            [own, pull(1), None],
-            [pull(1).transpose(), surface(-fluid.hypersingular), surface(adjoint)],
-            [None, surface(identity / 2 - fluid.double), surface(fluid.single)],
+            [surface(-fluid.hypersingular), surface(adjoint)],
+            [surface(identity / 2 - fluid.double), surface(fluid.single)],
         ]
         if alpha:
-            column = pull(alpha), None, surface(alpha * identity)
-            blocks = [[*row, block] for row, block in zip(blocks, column, strict=True)]
-            damped = surface(alpha * identity), surface(-alpha * identity)
-            blocks.append([pull(alpha).transpose(), None, *damped])
-        self._count = len(blocks)
+            blocks[0].append(None)
+            blocks[1].append(surface(alpha * identity))
+            blocks.append([None, surface(alpha * identity), surface(-alpha * identity)])
+        self._rows = slice(body is None, 1 + len(blocks))  # of `Fields`
+        if body is not None:
+            factors = [1.0, 0.0, alpha][: len(blocks)]  # of Cᵀ
+
+            def pull(factor: float) -> PETSc.Mat:
+                return distributed(kron(body.pull, np.diag(factor * scheme.signs)), len(mine), comm)
+
+            size = modes * (1 if body.coordinates is None else 3)
+            own = distributed(body.own, body.own.shape[0], comm, block_size=size)
+            if size == 3:
+                rigid_modes(own, body.coordinates)
+            for row, factor in zip(blocks, factors, strict=True):
+                row.insert(0, pull(factor).transpose() if factor else None)
+            blocks.insert(0, [own, *(pull(factor) if factor else None for factor in factors)])
         self.solver = Solver(comm, blocks, scheme.symmetric, settings)
 
-    def solve(self, right: Fields, step: int) -> Fields:
-        """The unknowns. Those on the surface are whole on every rank, as their rows must be."""
-        signs = self._scheme.signs
-        parts = [right.velocity, *(rows[:, self._port.owned] for rows in right[1 : self._count])]
-        solution = self.solver.solve([(rows.T * signs).ravel() for rows in parts], step)
-        velocity, *on_surface = (part.reshape(-1, len(signs)).T for part in solution)
-        potential, flux, *missed = self._port.gathered(np.array(on_surface))
-        return Fields(velocity, potential, flux, missed[0] if missed else np.zeros_like(flux))
+    def solve(self, rights: Sequence[Fields], step: int) -> list[Fields]:
+        """The unknowns of some marches. Those on the surface are whole, as their rows must be."""
+        signs, owned = self._scheme.signs, self._port.owned
+        columns = []
+        for right in rights:
+            parts = [right.velocity, *(rows[:, owned] for rows in right[1:])]
+            columns.append([(rows.T * signs).ravel() for rows in parts[self._rows]])
+        solutions = [
+            [part.reshape(-1, len(signs)).T for part in parts]
+            for parts in self.solver.solve(columns, step)
+        ]
+        first = 1 - self._rows.start
+        on_surface = self._port.gathered(np.array([parts[first:] for parts in solutions]))
+        return [
+            Fields(parts[0] if first else right.velocity, phi, flux, sum(missed, 0.0 * flux))
+            for right, parts, (phi, flux, *missed) in zip(
+                rights, solutions, on_surface, strict=True
+            )
+        ]

@@ -60,7 +60,8 @@ def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
     present, after = march["present"], march["after"]
     # Its schemes read neither the moments of u, nor the pressure of the older level.
     values = np.array([[level["u"], level["w"], level["u"]] for level in (present, after)])
-    march["body"] = {"coordinates": march["coordinates"], "values": values.transpose(2, 3, 0, 1)}
+    solid = {"coordinates": march["coordinates"], "values": values.transpose(2, 3, 0, 1)}
+    march["body"] = {"solid": solid}
     march["past"] = {"signals": march["history"]}
     for level in (present, after):
         level["pressure"] = (level["phi"] - present["phi"])[None]

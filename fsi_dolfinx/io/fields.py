@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from fsi_dolfinx.bodies.elastic import ElasticBody
+from fsi_dolfinx.bodies.target import Target
 from fsi_dolfinx.coupling.model import Model
 from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.coupling.state import IN_THE_BODY
@@ -34,7 +34,7 @@ def write_vtu(path: Path, points: np.ndarray, cells: np.ndarray, **data: Any) ->
 
 
 def write_index(directory: Path, dt: float) -> None:
-    """List the frames that are there in ``solid.pvd`` and ``surface.pvd``."""
+    """List the frames that are there in a PVD file for each series."""
     for series in SERIES:
         root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
         collection = ElementTree.SubElement(root, "Collection")
@@ -48,37 +48,44 @@ def write_index(directory: Path, dt: float) -> None:
 
 
 class FieldWriter:
-    """Writes frames of the solid and of the wetted surface. Call `write_index` last. Collective."""
+    """Writes frames of the bodies and the wetted surface. Call `write_index` last. Collective."""
 
-    def __init__(self, model: Model[ElasticBody], directory: Path) -> None:
+    def __init__(self, model: Model[Target], directory: Path) -> None:
         self._model = model
         self._directory = directory
         self._index_due = 0.0
 
     @cached_property
-    def _cells(self) -> QuadraticCells:
-        return QuadraticCells(self._model.body.space)
+    def _cells(self) -> dict[str, QuadraticCells]:
+        members = {"solid": self._model.body.solids, "fluid": self._model.body.fluids}
+        return {name: QuadraticCells(m.space, m.cells) for name, m in members.items() if m}
 
     @cached_property
     def _stress(self) -> Stress:
-        return Stress(self._model.body, self._cells.stress_degree)
+        return Stress(self._model.body.solid("A stress"), self._cells["solid"].stress_degree)
 
     def write(self, reading: Reading) -> None:
         """Add the frame of this reading."""
-        port, cells = self._model.port, self._cells
-        motion = {
-            name: cells.at_points(reading.motion(IN_THE_BODY[name]))
-            for name in ("displacement", "velocity")
-        }
-        tensors = cells.at_centres(self._stress.of(reading, cells.owned))
+        port = self._model.port
+        pressures = {"pressure": reading.total, "scattered_pressure": reading.scattered}
+        grids: dict[str, Any] = {"surface": (port.positions, port.surface.triangles, pressures, {})}
+        if cells := self._cells.get("solid"):
+            motion = {
+                name: cells.at_points(reading.motion(IN_THE_BODY[name]))
+                for name in ("displacement", "velocity")
+            }
+            tensors = cells.at_centres(self._stress.of(reading, cells.owned))
+            by_cell = {"stress": [tensors], "von_mises": [von_mises(tensors)]}
+            grids["solid"] = cells.points, cells.nodes, motion, by_cell
+        if cells := self._cells.get("fluid"):
+            inner = {"pressure": cells.at_points(reading.inner_pressure())}
+            grids["fluid"] = cells.points, cells.nodes, inner, {}
 
         def save() -> None:
             (self._directory / FIELDS).mkdir(exist_ok=True)
-            solid, wet = (self._directory / FIELDS / f"{s}_{reading.step:08}.vtu" for s in SERIES)
-            by_cell = {"stress": [tensors], "von_mises": [von_mises(tensors)]}
-            write_vtu(solid, cells.points, cells.nodes, point_data=motion, cell_data=by_cell)
-            pressures = {"pressure": reading.total, "scattered_pressure": reading.scattered}
-            write_vtu(wet, port.positions, port.surface.triangles, point_data=pressures)
+            for series, (points, nodes, at_points, at_cells) in grids.items():
+                path = self._directory / FIELDS / f"{series}_{reading.step:08}.vtu"
+                write_vtu(path, points, nodes, point_data=at_points, cell_data=at_cells)
             if (start := time.monotonic()) >= self._index_due:
                 write_index(self._directory, reading.units.dt)
                 self._index_due = start + (time.monotonic() - start) / _INDEX_SHARE

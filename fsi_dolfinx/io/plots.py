@@ -24,6 +24,9 @@ _STYLE: Any = {
     "savefig.dpi": 130,
 }
 _LONGEST_LEGEND = 12
+_POLAR_CURVES = 4
+_RANGE = 50  # dB below the peak that a polar plot or a map shows
+_STRENGTH = "target strength (dB re 1 m²)"
 
 
 def plot_results(directory: str | os.PathLike) -> list[Path]:
@@ -54,12 +57,12 @@ def _figures(folder: Path, columns: dict[str, dict[str, str]]) -> Iterator[tuple
         yield results.PROBES, _over_time(tables.read(folder / results.PROBES), panels)
     if (folder / results.ENERGIES).exists():
         panels = {
-            "energy of the solid (J)": ["kinetic", "strain"],
+            "energy of the bodies (J)": ["kinetic", "strain"],
             "energy so far (J)": ["work", "fluid", "dissipated"],
         }
         yield results.ENERGIES, _over_time(tables.read(folder / results.ENERGIES), panels)
     if (folder / results.TARGET_STRENGTH).exists():
-        yield results.TARGET_STRENGTH, _spectrum(tables.read(folder / results.TARGET_STRENGTH))
+        yield from _strengths(tables.read(folder / results.TARGET_STRENGTH))
     if (folder / results.PEAKS).exists():
         yield results.PEAKS, _surface(meshio.vtu.read(str(folder / results.PEAKS)))
 
@@ -77,12 +80,49 @@ def _over_time(table: dict[str, np.ndarray], panels: dict[str, list[str]]) -> Fi
     return figure
 
 
+def _strengths(table: dict[str, np.ndarray]) -> Iterator[tuple[str, Figure]]:
+    aspects, columns = np.unique(table.get("aspect", 0.0), return_inverse=True)
+    if len(aspects) == 1:
+        yield results.TARGET_STRENGTH, _spectrum(table)
+        return
+    frequencies, rows = np.unique(table["frequency"], return_inverse=True)
+    grid = np.full((len(frequencies), len(aspects)), np.nan)
+    grid[rows, columns] = table["target_strength"]
+    peak = grid[np.isfinite(grid)].max(initial=-999)
+    grid = np.maximum(grid, peak - _RANGE)
+    yield results.TARGET_STRENGTH, _polar(frequencies, aspects, grid)
+    if len(frequencies) > 1:
+        yield results.MAP, _map(frequencies, aspects, grid)
+
+
+def _polar(frequencies: np.ndarray, aspects: np.ndarray, grid: np.ndarray) -> Figure:
+    figure = Figure(figsize=(7.5, 6))
+    panel: Any = figure.add_subplot(projection="polar")
+    for k in np.unique(np.linspace(0, len(frequencies) - 1, _POLAR_CURVES).round()).astype(int):
+        panel.plot(np.radians(aspects), grid[k], label=EngFormatter("Hz", 1)(frequencies[k]))
+    if np.ptp(aspects) <= 180:
+        panel.set_thetalim(*np.radians(aspects[[0, -1]]))
+    panel.set_title(f"{_STRENGTH} over the aspect")
+    figure.legend(loc="outside right upper")
+    return figure
+
+
+def _map(frequencies: np.ndarray, aspects: np.ndarray, grid: np.ndarray) -> Figure:
+    figure = Figure(figsize=(8, 5))
+    panel = figure.subplots()
+    panel.grid(False)
+    figure.colorbar(panel.pcolormesh(aspects, frequencies, grid), label=_STRENGTH)
+    panel.set(xlabel="aspect (degrees)", ylabel="frequency")
+    panel.yaxis.set_major_formatter(EngFormatter("Hz"))
+    return figure
+
+
 def _spectrum(table: dict[str, np.ndarray]) -> Figure:
     figure = Figure(figsize=(8, 4))
     panel = figure.subplots()
     order = np.argsort(table["frequency"])
     panel.plot(table["frequency"][order], table["target_strength"][order], ".-")
-    panel.set(xlabel="frequency", ylabel="target strength (dB re 1 m²)")
+    panel.set(xlabel="frequency", ylabel=_STRENGTH)
     panel.xaxis.set_major_formatter(EngFormatter("Hz"))
     return figure
 

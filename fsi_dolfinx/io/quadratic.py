@@ -1,4 +1,4 @@
-"""A solid of any degree as cells that every reader of VTK knows: linear or quadratic ones.
+"""Matter of any degree as cells that every reader of VTK knows: linear or quadratic ones.
 
 A cell of degree 3 or 4 is cut into eight quadratic ones, whose nodes are those of degree 4. They
 lose nothing of the solution.
@@ -34,25 +34,28 @@ def _with_midpoints(corners: np.ndarray) -> np.ndarray:
 
 
 class QuadraticCells:
-    """The cells of a vector space, whole on rank 0. Collective.
+    """Some cells of a space, whole on rank 0. Collective.
 
     Attributes:
-        owned: This rank's cells of the mesh.
+        owned: This rank's, in the mesh.
         points: The coordinates.
         nodes: Each cell's rows of `points`, in VTK's order, with a positive volume.
         stress_degree: That of a field which `at_centres` reads without loss.
     """
 
-    def __init__(self, space: dolfinx.fem.FunctionSpace) -> None:
+    def __init__(self, space: dolfinx.fem.FunctionSpace, owned: np.ndarray) -> None:
         mesh, degree = space.mesh, space.ufl_element().degree
-        self.owned = np.arange(len(compat.cell_nodes(mesh)), dtype=np.int32)
+        self.owned = owned
+        self._shape = space.ufl_element().reference_value_shape
         self.stress_degree = degree - 1 if degree > 2 else 0
         parts = basix.geometry(basix.CellType.tetrahedron)[None]
         self._source = self._shown = dolfinx.fem.Function(space)
         if degree > 2:
             parts = _with_midpoints(parts)[0, _EIGHTHS]
             even = basix.LagrangeVariant.equispaced
-            element = basix.ufl.element("P", "tetrahedron", 4, lagrange_variant=even, shape=(3,))
+            element = basix.ufl.element(
+                "P", "tetrahedron", 4, lagrange_variant=even, shape=self._shape or None
+            )
             space = dolfinx.fem.functionspace(mesh, element)
             self._shown = dolfinx.fem.Function(space)
         self._centres = parts.mean(axis=1)
@@ -62,17 +65,19 @@ class QuadraticCells:
         numbers = space.dofmap.index_map.local_to_global(dofs.ravel())
         nodes = joined(mesh.comm, numbers.reshape(-1, local.shape[1]))
         self._count = space.dofmap.index_map.size_local
-        self.points = joined(mesh.comm, space.tabulate_dof_coordinates()[: self._count])
+        self._used, rows = np.unique(nodes, return_inverse=True)
+        nodes = rows.reshape(nodes.shape)
+        self.points = joined(mesh.comm, space.tabulate_dof_coordinates()[: self._count])[self._used]
         positive = np.linalg.det(self.points[nodes[:, 1:4]] - self.points[nodes[:, :1]]) > 0
         self.nodes = np.where(positive[:, None], nodes, nodes[:, _MIRRORED[: nodes.shape[1]]])
 
     def at_points(self, unknowns: np.ndarray) -> np.ndarray:
-        """A vector field at `points`, from this rank's unknowns and ghosts."""
+        """A field at `points`, from this rank's unknowns and ghosts."""
         self._source.x.array[:] = unknowns
         if self._shown is not self._source:
             self._shown.interpolate(self._source)
-        values = self._shown.x.array.reshape(-1, 3)[: self._count]
-        return joined(self._shown.function_space.mesh.comm, values)
+        values = self._shown.x.array.reshape(-1, *self._shape)[: self._count]
+        return joined(self._shown.function_space.mesh.comm, values)[self._used]
 
     def at_centres(self, function: dolfinx.fem.Function) -> np.ndarray:
         """A discontinuous field, a row for each cell."""

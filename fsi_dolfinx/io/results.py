@@ -17,24 +17,26 @@ ENERGIES = "energies.csv"
 TARGET_STRENGTH = "target_strength.csv"
 SUMMARY = "summary.json"
 CHECKPOINT = "checkpoint.npz"
+SWEEP = "sweep.npz"
+MAP = "target_strength_map.png"
 PEAKS = "surface_pressure.vtu"
 FIELDS = "fields"
-SERIES = ("solid", "surface")
+SERIES = ("solid", "fluid", "surface")
 FORMAT_VERSION = 1  # of the files beside summary.json
 
 _PLOTS = [f"{Path(name).stem}.png" for name in (PROBES, ENERGIES, TARGET_STRENGTH, PEAKS)]
-_FINAL = [TARGET_STRENGTH, PEAKS, *(f"{series}.pvd" for series in SERIES), *_PLOTS]
+_FINAL = [TARGET_STRENGTH, MAP, PEAKS, *(f"{series}.pvd" for series in SERIES), *_PLOTS]
 
 
 def frames(directory: Path, series: str) -> dict[int, Path]:
-    """The files of the field series ``solid`` or ``surface``, by step."""
+    """The files of one of the `SERIES`, by step."""
     found = (directory / FIELDS).glob(f"{series}_{'[0-9]' * 8}.vtu")
     return {int(path.stem[-8:]): path for path in sorted(found)}
 
 
 def existing(directory: Path) -> list[Path]:
     """The files of an earlier run that are there. Others are never touched."""
-    named = [directory / name for name in (PROBES, ENERGIES, SUMMARY, *_FINAL)]
+    named = [directory / name for name in (PROBES, ENERGIES, SUMMARY, SWEEP, *_FINAL)]
     series = [path for name in SERIES for path in frames(directory, name).values()]
     return [path for path in (*named, *series, directory / CHECKPOINT) if path.exists()]
 
@@ -79,7 +81,7 @@ def rewind(
         else:
             tables.create(directory / name, names)
     later = [p for s in SERIES for k, p in frames(directory, s).items() if k > step]
-    for path in later + [directory / name for name in _FINAL]:
+    for path in later + [directory / name for name in _FINAL + [SWEEP] * (step < 0)]:
         path.unlink(missing_ok=True)
 
 

@@ -1,4 +1,4 @@
-"""Curved tetrahedra, as the bulge of each edge: its middle node less the middle of its ends.
+"""Curved cells, as the bulge of each edge: its middle node less the middle of its ends.
 
 The edges are in the order that `edges_of` gives.
 """
@@ -25,15 +25,16 @@ logger = logging.getLogger(__name__)
 
 
 def edges_of(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct edges of cells with sorted nodes, and each cell's six, as Basix has them."""
-    edges, inverse = distinct_rows(cells[:, _ENDS].reshape(-1, 2))
-    return edges, inverse.reshape(-1, 6)
+    """The distinct edges of cells with sorted nodes, and each cell's own, as Basix has them."""
+    ends = _ENDS if cells.shape[1] == 4 else basix.topology(basix.CellType.triangle)[1]
+    edges, inverse = distinct_rows(cells[:, ends].reshape(-1, 2))
+    return edges, inverse.reshape(len(cells), -1)
 
 
 def quadratic(
     points: np.ndarray, cells: np.ndarray, bulges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """All the points, corners first, and the ten nodes of each cell."""
+    """All the points, corners first, and the nodes of each cell."""
     edges, own = edges_of(cells)
     middles = points[edges].mean(axis=1) + bulges
     return np.vstack([points, middles]), np.hstack([cells, len(points) + own])
@@ -65,7 +66,17 @@ def bulges(
         cells: Of the clean mesh.
         boundary: Its outer faces.
     """
-    edges, own = edges_of(cells)
+    found = given_bulges(elements, scale, numbers, points, cells)
+    return (
+        None if found is None else made_sound(points, cells, found, boundary[:, EDGES["triangle"]])
+    )
+
+
+def given_bulges(
+    elements: Elements, scale: float, numbers: np.ndarray, points: np.ndarray, cells: np.ndarray
+) -> np.ndarray | None:
+    """The same as the file has them, for tetrahedra or triangles."""
+    edges = edges_of(cells)[0]
     found = np.zeros((len(edges), 3))
     given = [np.zeros((0, 3), dtype=int)]
     for block in elements.of(*EDGES):
@@ -81,10 +92,16 @@ def bulges(
     found[places] = elements.points[middles[there]] * scale - points[edges[places]].mean(axis=1)
     lengths = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1)
     found[np.linalg.norm(found, axis=1) < _STRAIGHT * lengths] = 0.0
-    if not found.any():
-        return None
+    return found if found.any() else None
+
+
+def made_sound(
+    points: np.ndarray, cells: np.ndarray, found: np.ndarray, kept: np.ndarray
+) -> np.ndarray:
+    """Bulges for all edges of some tetrahedra. Those with the ends `kept` stay as they are."""
+    edges, own = edges_of(cells)
     held = found.any(axis=1)
-    held[find_rows(edges, boundary[:, EDGES["triangle"]].reshape(-1, 2))] = True
+    held[find_rows(edges, kept.reshape(-1, 2))] = True
     return _eased(points, cells, own, _followed(points[cells], own, found, held))
 
 

@@ -1,13 +1,14 @@
 """From a file to a clean mesh. The file's ending chooses its reader."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from fsi_dolfinx.errors import InputError, check_number
 from fsi_dolfinx.meshing import skins
-from fsi_dolfinx.meshing.elements import VOLUMES, Elements
+from fsi_dolfinx.meshing.elements import SURFACES, VOLUMES, Elements, concatenated
 from fsi_dolfinx.meshing.formats import (
     cad,
     exodus,
@@ -25,7 +26,8 @@ from fsi_dolfinx.meshing.formats.abaqus import read_abaqus
 from fsi_dolfinx.meshing.formats.nastran import read_nastran
 from fsi_dolfinx.meshing.mesher.attempts import note_cap
 from fsi_dolfinx.meshing.sizing import Sizing
-from fsi_dolfinx.meshing.tetrahedra import Tetrahedra, check_nodes, cleaned
+from fsi_dolfinx.meshing.tetrahedra import check_nodes
+from fsi_dolfinx.meshing.whole import Whole, finished
 from fsi_dolfinx.runtime.text import check_readable
 
 # Geometry, which is meshed.
@@ -60,12 +62,42 @@ _WITH_GROUPS: dict[str, Callable[[Path], Elements]] = {
 logger = logging.getLogger(__name__)
 
 
-def read_tetrahedra(path: Path, sizing: Sizing, scale: float, regions: str | None) -> Tetrahedra:
-    """Read or mesh a file. `regions` names the cell array that holds the regions."""
+def read_whole(paths: Sequence[Path], sizing: Sizing, scale: float, regions: str | None) -> Whole:
+    """Read or mesh a file, or several closed surfaces. `regions` names the regions' cell array."""
     check_number("scale", scale, "metres for each unit of the file", low=0)
-    check_readable(path)
+    own_units = sizing.in_units(scale)
+    parts = []
+    for path in paths:
+        check_readable(path)
+        with _blaming(path):
+            parts.append(_elements(path, own_units, scale, regions))
+    label = ", ".join(map(str, paths))
+    geometry = paths[0].suffix.lower() in _MESHERS
+    names = [path.stem for path in paths] if len(paths) > 1 else []
+    with _blaming(Path(label)):
+        elements = _nested(paths, parts) if names else parts[0]
+        solid = bool(elements.of(*VOLUMES))
+        if not solid:
+            check_nodes(elements)
+            if sizing.fill != "nothing":
+                logger.info("%s holds a surface alone, which is taken to enclose the solid.", label)
+            # Faces that have been meshed are kept.
+            elements = skins.filled(
+                elements, replace(own_units, size=None) if geometry else own_units, names
+            )
+        mesh = finished(elements, scale, sizing)
+    if geometry or not solid:
+        note_cap(sizing, mesh.points)
+        return mesh
+    if sizing.size or sizing.inner_size or sizing.per_turn:
+        logger.warning("%s is a finished mesh, so `size` has no effect on it.", label)
+    return mesh._replace(remeshable=False)
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
     try:
-        return _read(path, sizing, scale, regions)
+        yield
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
     except (ImportError, MemoryError):
@@ -77,31 +109,31 @@ def read_tetrahedra(path: Path, sizing: Sizing, scale: float, regions: str | Non
         ) from None
 
 
-def _read(path: Path, sizing: Sizing, scale: float, regions: str | None) -> Tetrahedra:
+def _elements(path: Path, sizing: Sizing, scale: float, regions: str | None) -> Elements:
     ending = ".vol" if path.name.lower().endswith(".vol.gz") else path.suffix.lower()
-    own_units = sizing.in_units(scale)
     if ending not in _MESHERS | _WITH_ARRAYS | _WITH_GROUPS:
         known = ", ".join(sorted(_MESHERS | _WITH_ARRAYS | _WITH_GROUPS))
         raise InputError(f"Its format is not known. Use one of {known}.")
     if regions is not None and ending not in _WITH_ARRAYS:
         raise InputError("Its format has groups of its own, and no arrays. Leave `regions` out.")
     if ending in _MESHERS:
-        elements = _MESHERS[ending](path, own_units, scale)
-        own_units = replace(own_units, size=None)  # faces that have been meshed are kept
-    elif ending in _WITH_ARRAYS:
-        elements = _WITH_ARRAYS[ending](path, regions)
-    else:
-        elements = _WITH_GROUPS[ending](path)
+        return _MESHERS[ending](path, sizing, scale)
+    if ending in _WITH_ARRAYS:
+        return _WITH_ARRAYS[ending](path, regions)
+    return _WITH_GROUPS[ending](path)
 
-    finished = bool(elements.of(*VOLUMES))
-    if not finished:
-        check_nodes(elements)
-        logger.info("%s holds a surface alone, which is taken to enclose the solid.", path)
-        elements = skins.filled(elements, own_units)
-    mesh = cleaned(elements, scale, sizing.curved)
-    if ending in _MESHERS or not finished:
-        note_cap(sizing, mesh.points)
-        return mesh
-    if sizing.size or sizing.inner_size or sizing.per_turn:
-        logger.warning("%s is a finished mesh, so `size` has no effect on it.", path)
-    return mesh._replace(remeshable=False)
+
+def _nested(paths: Sequence[Path], parts: Sequence[Elements]) -> Elements:
+    """Several files' surfaces as one, each in a group that has its file's name."""
+    if len({path.stem for path in paths}) < len(paths):
+        raise InputError("Two files have the same name, which names their region. Rename one.")
+    named = []
+    for path, part in zip(paths, parts, strict=True):
+        if path.suffix.lower() in _MESHERS or part.of(*VOLUMES) or not part.of(*SURFACES):
+            raise InputError(
+                f"Several files must each be the mesh of a closed surface, and {path} is not. "
+                "Export it as STL, or put all the bodies in one file."
+            )
+        blocks = [b._replace(groups=[path.stem, *b.groups]) for b in part.of(*SURFACES)]
+        named.append(Elements(part.points, blocks))
+    return concatenated(named)

@@ -14,20 +14,20 @@ import numpy as np
 from fsi_dolfinx.errors import InputError, check_vector
 from fsi_dolfinx.meshing import curving, shapes
 from fsi_dolfinx.meshing.elements import ABSENT, Key, find_rows
-from fsi_dolfinx.meshing.files import read_tetrahedra
+from fsi_dolfinx.meshing.files import read_whole
 from fsi_dolfinx.meshing.sizing import Sizing
-from fsi_dolfinx.meshing.tetrahedra import Tetrahedra
+from fsi_dolfinx.meshing.whole import Whole
 from fsi_dolfinx.runtime import compat
 from fsi_dolfinx.runtime.parallel import available_memory, on_root
 
 
 @dataclass(frozen=True)
 class MeshData:
-    """A solid's mesh in metres, and its regions. Each region is there by name and by number.
+    """The bodies' mesh in metres, and its regions. Each region is there by name and by number.
 
     Attributes:
         mesh: The distributed mesh.
-        cells: For each volume region, this rank's cells.
+        cells: For each volume region, this rank's cells. A mesh of triangles has no others.
         facets: For each surface region, this rank's facets.
     """
 
@@ -37,7 +37,7 @@ class MeshData:
 
 
 def read_mesh(
-    path: str | os.PathLike,
+    path: str | os.PathLike | Sequence[str | os.PathLike],
     *,
     size: float | None = None,
     scale: float = 1.0,
@@ -45,27 +45,35 @@ def read_mesh(
     inner_size: float | None = None,
     curved: bool = False,
     per_turn: float = 0.0,
+    fill: str = "bodies",
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
     """Read a mesh, or mesh a geometry, by the file's ending. docs/meshes.md lists the formats.
 
     Args:
-        path: The file. A ``.geo`` is a script that gmsh runs, so it can run any command.
+        path: The file. A ``.geo`` is a script that gmsh runs, so it can run any command. Or
+            several closed surfaces, each of which encloses a region that has its file's name.
         size: Of the elements, in metres, for whatever must be meshed.
         scale: Metres for each of the file's units.
         regions: The name of the cell array that holds the regions, in VTK's formats and XDMF.
         inner_size: Elements grow to this size away from the walls.
         curved: Whether cells follow curved walls, to second order.
         per_turn: The least elements in a full turn of a curved wall.
+        fill: What gets tetrahedra: the ``"bodies"``; their ``"cavities"`` too, as the region
+            ``cavity``; or ``"nothing"``, for boundaries, unless the file has them already.
         comm: The ranks that share the mesh.
     """
+    paths = [Path(path)] if isinstance(path, str | os.PathLike) else list(map(Path, path))
+    if not paths:
+        raise InputError("path must be a file, or a list of one or more.")
     return _made(
         comm,
-        lambda s: read_tetrahedra(Path(path), s, scale, regions),
+        lambda s: read_whole(paths, s, scale, regions),
         size,
         inner_size,
         curved,
         per_turn,
+        fill,
     )
 
 
@@ -77,11 +85,12 @@ def sphere_mesh(
     inner_size: float | None = None,
     curved: bool = False,
     per_turn: float = 0.0,
+    fill: str = "bodies",
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
     """A ball or a shell about the origin, with the surfaces ``outer`` and ``inner``."""
     return _made(
-        comm, partial(shapes.sphere, radius, inner_radius), size, inner_size, curved, per_turn
+        comm, partial(shapes.sphere, radius, inner_radius), size, inner_size, curved, per_turn, fill
     )
 
 
@@ -92,10 +101,11 @@ def box_mesh(
     inner_size: float | None = None,
     curved: bool = False,
     per_turn: float = 0.0,
+    fill: str = "bodies",
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
     """A block about the origin, with the surfaces ``x_min``, ``x_max`` and so on to ``z_max``."""
-    return _made(comm, partial(shapes.box, lengths), size, inner_size, curved, per_turn)
+    return _made(comm, partial(shapes.box, lengths), size, inner_size, curved, per_turn, fill)
 
 
 def cylinder_mesh(
@@ -107,6 +117,7 @@ def cylinder_mesh(
     inner_size: float | None = None,
     curved: bool = False,
     per_turn: float = 0.0,
+    fill: str = "bodies",
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
     """A rod along z about the origin, with the surfaces ``side``, ``bottom`` and ``top``.
@@ -120,6 +131,7 @@ def cylinder_mesh(
         inner_size,
         curved,
         per_turn,
+        fill,
     )
 
 
@@ -146,19 +158,20 @@ def plane_mesh(
 
 def _made(
     comm: MPI.Comm,
-    make: Callable[[Sizing], Tetrahedra],
+    make: Callable[[Sizing], Whole],
     size: float | None,
     inner_size: float | None,
     curved: bool,
     per_turn: float,
+    fill: str,
 ) -> MeshData:
     memory = available_memory(comm)
     return distribute(
-        on_root(comm, lambda: make(Sizing(size, memory, inner_size, curved, per_turn))), comm
+        on_root(comm, lambda: make(Sizing(size, memory, inner_size, curved, per_turn, fill))), comm
     )
 
 
-def distribute(whole: Tetrahedra, comm: MPI.Comm) -> MeshData:
+def distribute(whole: Whole, comm: MPI.Comm) -> MeshData:
     """Partition a mesh that every rank holds, and find each rank's part of its regions."""
     points, nodes = whole.points, whole.cells
     if whole.bulges is not None:
@@ -169,8 +182,9 @@ def distribute(whole: Tetrahedra, comm: MPI.Comm) -> MeshData:
     places[origins] = np.arange(len(origins))
     cells = {key: _present(places[members]) for key, members in whole.volumes.items()}
 
-    mesh.topology.create_connectivity(2, 3)
-    mesh.topology.create_connectivity(3, 2)
+    top = mesh.topology.dim
+    mesh.topology.create_connectivity(2, top)
+    mesh.topology.create_connectivity(top, 2)
     facets = {}
     if whole.surfaces:
         numbering = mesh.topology.index_map(2)

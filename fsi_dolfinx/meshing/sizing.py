@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from fsi_dolfinx.errors import InputError, check_number
+from fsi_dolfinx.errors import InputError, check_number, unknown
 
+FILLS = ("bodies", "cavities", "nothing")
 ANY_SIZE = 1e20  # leaves the size to gmsh, which takes a tenth of the diagonal
 
 
@@ -17,6 +18,7 @@ class Sizing:
         inner_size: The largest elements inside, towards which they grow.
         curved: Whether cells are of second order.
         per_turn: The least elements in a full turn of a curved surface, or 0 for any number.
+        fill: What gets tetrahedra: the bodies, their cavities too, or nothing.
     """
 
     size: float | None
@@ -24,6 +26,7 @@ class Sizing:
     inner_size: float | None = None
     curved: bool = False
     per_turn: float = 0.0
+    fill: str = "bodies"
 
     def __post_init__(self) -> None:
         if self.size is not None:
@@ -31,6 +34,8 @@ class Sizing:
         if self.inner_size is not None:
             check_number("inner_size", self.inner_size, "m", low=0, least=self.size or 0)
         check_number("per_turn", self.per_turn, "elements", least=0, high=1e4)
+        if self.fill not in FILLS:
+            raise InputError(unknown("fill", self.fill, FILLS))
         if not isinstance(self.curved, bool):
             raise InputError(f"curved must be True or False; got {self.curved!r}.")
 

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -37,8 +38,11 @@ _TAUBIN = 0.5, -0.53  # a step towards the neighbours and a step back, which kee
 logger = logging.getLogger(__name__)
 
 
-def filled(elements: Elements, sizing: Sizing) -> Elements:
-    """Remesh the surface cells at the size given, if there is one, and mesh what they enclose."""
+def filled(elements: Elements, sizing: Sizing, names: Collection[str] = ()) -> Elements:
+    """Remesh the surface cells at the size given, if there is one, and mesh what they enclose.
+
+    The walls of each group in `names` enclose a region of that name, less the regions within it.
+    """
     blocks = elements.of(*SURFACES)
     if not blocks:
         raise InputError(
@@ -50,19 +54,23 @@ def filled(elements: Elements, sizing: Sizing) -> Elements:
             "Its cells lie in one plane, as those of a plane or axisymmetric model do. Extrude or "
             "revolve them into a solid."
         )
-    if any(block.shell for block in blocks):
+    if sizing.fill == "nothing" and sizing.size is None:
+        return elements
+    if any(block.shell for block in blocks) and sizing.fill != "nothing":
         logger.warning(
             "It has shell cells alone. They are taken as the surface of a solid that fills them, "
             "not as a thin wall: their thickness is not used."
         )
-    surface, patches, groups = _welded(elements.points, blocks)
+    surface, patches, groups = welded(elements.points, blocks)
     scanned = sizing.size is not None and _is_scan(surface, sizing.size)
     if scanned and sizing.size:
         surface, patches = _without_specks(surface, patches, sizing.size)
     centre = surface.points.mean(axis=0)
     unit = float(np.ptp(surface.points, axis=0).max())
     scaled = sizing.in_units(unit)
-    skin = _skin(surface, patches, centre, unit, scanned)
+    sample = patches[np.unique(surface.walls[surface.triangles[:, 0]], return_index=True)[1]]
+    owners = [next((str(key) for key in groups[patch] if key in names), "") for patch in sample]
+    skin = _skin(surface, patches, centre, unit, scanned, owners)
     found = None
     if sizing.size is not None:
         try:
@@ -70,6 +78,8 @@ def filled(elements: Elements, sizing: Sizing) -> Elements:
         except MeshingError:
             logger.warning("gmsh could not remesh the surface, so its own triangles are kept.")
     kept = found is None
+    if kept and sizing.fill == "nothing":
+        return elements
     points, new = found or in_gmsh(filling.as_it_is, scaled, skin)
     points = points * unit + centre
     if any(groups):
@@ -79,7 +89,17 @@ def filled(elements: Elements, sizing: Sizing) -> Elements:
     return _with_middles(Elements(points, new), elements)
 
 
-def _welded(points: np.ndarray, blocks: list[Block]) -> tuple[Surface, np.ndarray, list[list[Key]]]:
+def enclosed(surface: Surface, sizing: Sizing) -> Elements:
+    """Tetrahedra behind some walls, whose triangles are kept."""
+    centre = surface.points.mean(axis=0)
+    unit = float(np.ptp(surface.points, axis=0).max())
+    patches = np.zeros(len(surface.triangles), dtype=int)
+    skin = _skin(surface, patches, centre, unit, False, [""] * len(surface.depths))
+    points, blocks = in_gmsh(filling.as_it_is, sizing.in_units(unit), skin)
+    return Elements(points * unit + centre, blocks)
+
+
+def welded(points: np.ndarray, blocks: list[Block]) -> tuple[Surface, np.ndarray, list[list[Key]]]:
     """The surface, each of its triangles' patch, and each patch's groups."""
     points, numbers = np.unique(np.asarray(points, dtype=float), axis=0, return_inverse=True)
     parts = [numbers.ravel()[block.corners] for block in blocks]
@@ -160,16 +180,16 @@ def _without_needles(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
 
 
 def _skin(
-    surface: Surface, patches: np.ndarray, centre: np.ndarray, unit: float, scanned: bool
+    surface: Surface,
+    patches: np.ndarray,
+    centre: np.ndarray,
+    unit: float,
+    scanned: bool,
+    owners: Sequence[str],
 ) -> Skin:
     points = (surface.points - centre) / unit
     triangles = surface.triangles
-    samples = surface.points[np.unique(surface.walls, return_index=True)[1]]
-    volumes = []
-    for wall in np.flatnonzero(surface.depths % 2 == 0).tolist():
-        corners = surface.points[triangles[surface.walls[triangles[:, 0]] == wall]]
-        cavities = encloses(corners, samples) & (surface.depths == surface.depths[wall] + 1)
-        volumes.append([wall, *np.flatnonzero(cavities).tolist()])
+    volumes = _volumes(surface, owners)
     volume = float(np.linalg.det(points[triangles]).sum() / 6)
     if scanned:
         logger.info("Its surface is stepped like a scan's, so it is smoothed, and no edge is kept.")
@@ -177,6 +197,23 @@ def _skin(
         points += _to_volume(points, triangles, volume)
     area = float(surface.areas.sum() / unit**2)
     return Skin(points, triangles, patches, surface.walls, volumes, area, volume, scanned)
+
+
+def _volumes(surface: Surface, owners: Sequence[str]) -> list[tuple[str, list[int]]]:
+    """Each wall enters its owner's region, or leaves it if it is in it. The innermost counts."""
+    samples = surface.points[np.unique(surface.walls, return_index=True)[1]]
+    around: dict[int, list[str]] = {}
+    volumes = {}
+    for wall in np.argsort(surface.depths, kind="stable").tolist():
+        outside = around.get(wall, [])
+        inside = [name for name in outside if name != owners[wall]]
+        inside += [owners[wall]] * (len(inside) == len(outside))
+        corners = surface.points[surface.triangles[surface.walls[surface.triangles[:, 0]] == wall]]
+        within = encloses(corners, samples) & (surface.depths == surface.depths[wall] + 1)
+        around |= dict.fromkeys(np.flatnonzero(within).tolist(), inside)
+        if inside:
+            volumes[wall] = inside[-1], [wall, *np.flatnonzero(within).tolist()]
+    return [volumes[wall] for wall in sorted(volumes)]
 
 
 def _is_scan(surface: Surface, size: float) -> bool:

@@ -93,8 +93,8 @@ def cleaned(elements: Elements, scale: float, curved: bool = False) -> Tetrahedr
 
     numbers = numbers[merged]
     members = np.split(rows, np.cumsum([len(piece) for piece in pieces]))
-    volumes = _by_group(zip((block.groups for block in solid), members, strict=False))
-    marked = _by_group(_marked_faces(elements, scale, numbers, faces, counts == 1))
+    volumes = by_group(zip((block.groups for block in solid), members, strict=False))
+    marked = by_group(_marked_faces(elements, scale, numbers, faces, counts == 1))
     mesh = Tetrahedra(points[used], cells, volumes, {key: faces[k] for key, k in marked.items()})
     if curved:
         bulges = curving.bulges(elements, scale, numbers, mesh.points, cells, faces[counts == 1])
@@ -197,7 +197,8 @@ def _note_left_out(blocks: Sequence[Block], points: np.ndarray) -> None:
     )
 
 
-def _by_group(parts: Iterable[tuple[Sequence[Key], np.ndarray]]) -> dict[Key, np.ndarray]:
+def by_group(parts: Iterable[tuple[Sequence[Key], np.ndarray]]) -> dict[Key, np.ndarray]:
+    """Each group's members, from parts that are each in some groups."""
     found: dict[Key, list[np.ndarray]] = {}
     for groups, part in parts:
         for key in groups if len(part) else ():

@@ -1,5 +1,6 @@
-"""Isotropic elastic solids and acoustic fluids, in SI units."""
+"""Isotropic solids, acoustic fluids and walls with nothing behind them, in SI units."""
 
+import copy
 import math
 from dataclasses import dataclass
 from typing import Self
@@ -17,6 +18,9 @@ SOLIDS = {
     "tungsten_carbide": (14900.0, 6853.0, 4171.0),
 }
 FLUIDS = {"air": (1.204, 343.0), "sea_water": (1026.8, 1477.3), "water": (998.0, 1480.0)}
+
+BOUNDARIES = ("rigid", "soft", "impedance")
+_LOSSIEST = 1.5  # the loss factor up to which `losses.relaxation` holds its 5%
 
 _SPELLINGS = {"aluminum": "aluminium", "seawater": "sea_water"}
 
@@ -43,6 +47,10 @@ class Solid:
         lame_mu: Pa.
         mass_damping: Rayleigh's α, in 1/s: the damping is α · mass + β · stiffness.
         stiffness_damping: Rayleigh's β, in s.
+        loss_factor: The moduli's imaginary part over their real part, as of a coating.
+        loss_frequency: In Hz. Causal moduli grow with frequency, and have the given real parts
+            here. The loss factor holds from a hundredth of this to eight times it. A case and
+            `solve` take half the signal's highest frequency by default.
     """
 
     density: float
@@ -50,6 +58,8 @@ class Solid:
     lame_mu: float
     mass_damping: float
     stiffness_damping: float
+    loss_factor: float
+    loss_frequency: float | None
 
     def __init__(
         self,
@@ -63,10 +73,17 @@ class Solid:
         lame_mu: float | None = None,
         mass_damping: float = 0.0,
         stiffness_damping: float = 0.0,
+        loss_factor: float = 0.0,
+        loss_frequency: float | None = None,
     ) -> None:
         check_number("density", density, "kg/m³", low=0)
         check_number("mass_damping", mass_damping, "1/s", least=0)
         check_number("stiffness_damping", stiffness_damping, "s", least=0)
+        check_number("loss_factor", loss_factor, "", least=0, high=_LOSSIEST)
+        if loss_frequency is not None:
+            check_number("loss_frequency", loss_frequency, "Hz", low=0)
+            if not loss_factor:
+                raise InputError("loss_frequency has no effect without a loss_factor. Give one.")
         match youngs_modulus, poisson_ratio, p_wave_speed, s_wave_speed, lame_lambda, lame_mu:
             case e, nu, None, None, None, None if e is not None and nu is not None:
                 check_number("youngs_modulus", e, "Pa", low=0)
@@ -85,15 +102,14 @@ class Solid:
                     "A solid needs exactly one of these pairs: youngs_modulus and poisson_ratio, "
                     "p_wave_speed and s_wave_speed, or lame_lambda and lame_mu."
                 )
-        values = density, *lame, mass_damping, stiffness_damping
-        for name, value in zip(self.__dataclass_fields__, values, strict=True):
-            object.__setattr__(self, name, float(value))
+        values = map(float, (density, *lame, mass_damping, stiffness_damping, loss_factor))
+        for name, value in zip(self.__dataclass_fields__, (*values, loss_frequency), strict=True):
+            object.__setattr__(self, name, value)
 
     @classmethod
-    def named(cls, name: str, *, mass_damping: float = 0.0, stiffness_damping: float = 0.0) -> Self:
-        """A material from the built-in table, such as ``"steel"``."""
+    def named(cls, name: str, **damping: float) -> Self:
+        """A material from the built-in table, such as ``"steel"``, with any of the dampings."""
         density, cp, cs = _look_up(SOLIDS, "solid material", name)
-        damping = {"mass_damping": mass_damping, "stiffness_damping": stiffness_damping}
         return cls(density, p_wave_speed=cp, s_wave_speed=cs, **damping)
 
     @property
@@ -127,3 +143,52 @@ class Fluid:
     def named(cls, name: str) -> Self:
         """A fluid from the built-in table: ``"water"``, ``"sea_water"`` or ``"air"``."""
         return cls(*_look_up(FLUIDS, "fluid material", name))
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """A body that is known by its wall alone.
+
+    Args:
+        type: ``"rigid"``, which is also fixed; ``"soft"``, where the total pressure is zero; or
+            ``"impedance"``, which yields at the total pressure over its `impedance`.
+        impedance: In Pa·s/m.
+    """
+
+    type: str
+    impedance: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.type, str) or self.type not in BOUNDARIES:
+            raise InputError(unknown("boundary type", self.type, BOUNDARIES))
+        if (self.type == "impedance") != (self.impedance is not None):
+            raise InputError(
+                'An `impedance`, in Pa·s/m, goes with the type "impedance", and with no other.'
+            )
+        if self.impedance is not None:
+            check_number("impedance", self.impedance, "Pa·s/m", least=0)
+
+
+def impedance_of(boundary: Boundary) -> float:
+    """That of any type: infinite for a rigid wall, and zero for a soft one."""
+    return math.inf if boundary.type == "rigid" else float(boundary.impedance or 0.0)
+
+
+def for_band(solid: Solid, highest_frequency: float) -> Solid:
+    """With the default `loss_frequency` of signals that reach so high."""
+    if not solid.loss_factor or solid.loss_frequency or not highest_frequency:
+        return solid
+    solid = copy.copy(solid)
+    object.__setattr__(solid, "loss_frequency", highest_frequency / 2)
+    return solid
+
+
+_MISMATCH = 100  # of two fluids' impedances, beyond which almost no sound passes between them
+
+
+def felt_speed(region: Fluid, around: Fluid) -> float:
+    """The speed of the waves that a mesh must carry in a region. Those in a gas hardly count."""
+    ratio = region.density * region.sound_speed / (around.density * around.sound_speed)
+    if 1 / _MISMATCH < ratio < _MISMATCH:
+        return region.sound_speed
+    return max(region.sound_speed, around.sound_speed)

@@ -279,3 +279,11 @@ def checked_values(what: str, values: Any, t: np.ndarray) -> np.ndarray:
             "It must be finite at all times, negative ones too."
         )
     return values.astype(float, copy=False)
+
+
+def pulse_for(frequencies: ArrayLike) -> Gaussian:
+    """A pulse whose spectrum has fallen to a tenth at the highest of some frequencies."""
+    listed = np.ravel(frequencies).tolist()
+    for frequency in listed or [None]:
+        check_number("Each of frequencies", frequency, "Hz", low=0)
+    return Gaussian(width=float(f"{math.sqrt(math.log(10)) / (math.pi * max(listed)):.3g}"))

@@ -1,8 +1,9 @@
-"""Target strength over a band, from the far field of one march."""
+"""Scattering amplitudes over a band, from the far fields of marches that keep in step."""
 
+import math
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,84 +12,146 @@ from fsi_dolfinx.coupling.model import Model
 from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.errors import AccuracyWarning, InputError, check_number
 from fsi_dolfinx.physics.signals import sample
-from fsi_dolfinx.physics.sources import Source, Wave, rays_of
+from fsi_dolfinx.physics.sources import Wave, rays_of
 from fsi_dolfinx.post.fluid_pressure import RadiatedPressure
-from fsi_dolfinx.post.spectra import Settled, continued, faded, spectrum
+from fsi_dolfinx.post.spectra import Settled, continued, decibels, faded, spectrum
+from fsi_dolfinx.runtime.parallel import on_root
 from fsi_dolfinx.tdbem.radiation import directions_from
 
 _SILENT = 0.01  # the pulse has no energy where its spectrum is below this part of its peak
 _RINGING = 0.01  # the echo's last tenth may reach this part of its peak
 _UNSETTLED = 1.0  # dB by which ending a tenth sooner may move the target strength
 _OVERSAMPLING = 8  # the incident signal's samples in a step, so that it does not alias
+_LONGER = 1.25  # each time that an echo has not settled
+_LONGEST = 100  # times the first end
+
+
+class Listening(NamedTuple):
+    """A request for target strength."""
+
+    frequencies: ArrayLike
+    directions: ArrayLike | None
+    continued: bool  # whether the ringing that is left at the end is continued, or faded out
+    settled: float = 2e-3  # the relative L² error that the end may leave in the amplitudes
+    sources: np.ndarray | None = None  # in a sweep, where each direction's wave comes from
+
+
+class Ending(NamedTuple):
+    """When a march ends."""
+
+    steps: int
+    open: bool  # whether it goes on from there until the echo has settled
 
 
 class Echo:
-    """Collects the far field of one wave, measured from the middle of the bodies. Collective."""
+    """Collects the far field of each of some waves, from the middle of the bodies. Collective.
+
+    Args:
+        model: The problem's.
+        waves: Each with the directions of its listeners, or None for the way back.
+        listening: The request.
+        ending: Of their marches.
+
+    Attributes:
+        steps: The last step, which grows while an open-ended echo has not settled.
+    """
 
     def __init__(
         self,
         model: Model,
-        sources: Sequence[Source],
-        frequencies: ArrayLike,
-        directions: ArrayLike | None,
+        waves: Sequence[tuple[Wave, ArrayLike | None]],
+        listening: Listening,
+        ending: Ending,
     ) -> None:
-        if len(sources) != 1 or not isinstance(sources[0], Wave):
-            raise InputError("Target strength needs exactly one incident wave, and no load.")
-        self.frequencies = np.array(frequencies, dtype=float, ndmin=1)
+        self.frequencies = np.array(listening.frequencies, dtype=float, ndmin=1)
         if self.frequencies.ndim != 1 or not self.frequencies.size:
             raise InputError("frequencies must be a list of one or more, in Hz.")
         for frequency in self.frequencies.tolist():
             name = "With this time step, each of frequencies"
             check_number(name, frequency, "Hz", low=0, high=0.5 / model.units.dt)
+        self.steps = ending.steps
+        self._model = model
+        self._listening = listening
+        self._ending = ending
+        self._samples: list[np.ndarray] = []
         points = model.port.positions
         centre = (points.min(axis=0) + points.max(axis=0)) / 2
-        self._units = model.units
-        self._wave = sources[0]
-        self._rays = rays_of(self._wave, centre[None])
-        if directions is None:
-            directions = -self._rays.direction[0]
-        self._far = RadiatedPressure(model, directions_from(centre, directions))
-        self._samples: list[np.ndarray] = []
+        wavenumbers = 2 * np.pi * self.frequencies / model.units.fluid.sound_speed
+        self._far = []
+        weights = []
+        for wave, directions in waves:
+            onward = rays_of(wave, centre[None]).direction[0]
+            targets = directions_from(centre, -onward if directions is None else directions)
+            self._far.append(RadiatedPressure(model, targets))
+            to_the_origin = np.exp(-1j * np.outer(wavenumbers, (onward - targets.places) @ centre))
+            with np.errstate(divide="ignore", invalid="ignore"):
+                weights.append(to_the_origin / self._incident(wave, centre, self._far[-1].lead))
+        self._weights = np.hstack(weights)
 
-    def read(self, reading: Reading) -> None:
-        """Take each reading in turn."""
-        self._samples.append(self._far(reading)[0])
-
-    def incident(self, steps: int) -> np.ndarray:
-        """The size of the incident spectrum at the bodies, over a march of so many steps."""
-        spacing = self._units.dt / _OVERSAMPLING
-        c = self._units.fluid.sound_speed
-        times = np.arange(-self._far.lead * _OVERSAMPLING, steps * _OVERSAMPLING) * spacing
-        pressure = self._rays.amplitude * sample(self._wave.signal, times - self._rays.distance / c)
-        sizes = np.abs(spectrum(pressure[:, None], spacing, self.frequencies)[:, 0])
+    def _incident(self, wave: Wave, centre: np.ndarray, lead: int) -> np.ndarray:
+        """The incident spectrum at the bodies, as a column."""
+        units, rays = self._model.units, rays_of(wave, centre[None])
+        spacing = units.dt / _OVERSAMPLING
+        times = np.arange(-lead * _OVERSAMPLING, self.steps * _OVERSAMPLING) * spacing
+        times -= rays.distance / units.fluid.sound_speed
+        pressure = rays.amplitude * sample(wave.signal, times)
+        values = spectrum(pressure[:, None], spacing, self.frequencies)
         peak = spacing * np.abs(np.fft.rfft(pressure, 2 * len(pressure))).max()
-        silent = self.frequencies[sizes <= _SILENT * peak]
-        if len(silent):
+        silent = self.frequencies[np.abs(values[:, 0]) <= _SILENT * peak]
+        if len(silent) and len(self._far) == 1:
             warnings.warn(
                 f"The pulse has almost no energy at {_some(silent)}, so the target strength there "
                 "is noise. Use a pulse whose band covers the frequencies.",
                 AccuracyWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
-        return sizes
+        return values
 
-    def continued(self, incident: np.ndarray) -> Settled:
-        """The amplitudes 10^(TS/20), (frequencies, directions), with the ringing continued."""
-        return continued(np.array(self._samples), self._units.dt, self.frequencies, 1 / incident)
+    def read(self, readings: Sequence[Reading]) -> None:
+        """Take each wave's next reading. Those past the end are not used."""
+        if readings[0].step <= self.steps:
+            pairs = zip(self._far, readings, strict=True)
+            self._samples.append(np.concatenate([far(reading)[0] for far, reading in pairs]))
+            self._extend_if_unsettled()
 
-    def strength(self, incident: np.ndarray) -> np.ndarray:
-        """In dB re 1 m², (frequencies, directions), with the ringing faded out."""
+    def _extend_if_unsettled(self) -> None:
+        due = self._ending.open and len(self._samples) == self.steps + 1
+        if due and self.steps < _LONGEST * self._ending.steps:
+            doubt = on_root(self._model.comm, lambda: self._continued().doubt)
+            if doubt > self._listening.settled:
+                self.steps = math.ceil(_LONGER * self.steps)
+
+    def _continued(self) -> Settled:
+        echo = np.array(self._samples)
+        return continued(echo, self._model.units.dt, self.frequencies, self._weights)
+
+    def amplitudes(self) -> Settled:
+        """In m, for time as exp(−iωt) and distance from the origin: (frequencies, listeners)."""
+        if not self._listening.continued:
+            return Settled(self._faded().conj(), 0.0)
+        values, doubt = on_root(self._model.comm, self._continued)
+        if doubt > self._listening.settled:
+            warnings.warn(
+                f"The echo has not died away, and its end leaves about {doubt:.2%} in the target "
+                "strength. End later, or damp the solid; a case goes on with --resume.",
+                AccuracyWarning,
+                stacklevel=5,
+            )
+        return Settled(values.conj(), doubt)
+
+    def _faded(self) -> np.ndarray:
         echo = np.array(self._samples)
         last = max(len(echo) // 10, 1)
         tail = np.abs(echo[-last:]).max()
         peak = np.abs(echo).max()
+        dt = self._model.units.dt
         with np.errstate(divide="ignore", invalid="ignore"):
             whole, shorter = (
-                20 * np.log10(np.abs(spectrum(faded(part), self._units.dt, self.frequencies)))
-                for part in (echo, echo[:-last])
+                spectrum(faded(x), dt, self.frequencies) for x in (echo, echo[:-last])
             )
-            unsettled = self.frequencies[(np.abs(whole - shorter) > _UNSETTLED).any(axis=1)]
-            strength = whole - 20 * np.log10(incident[:, None])
+            unsettled = self.frequencies[
+                (np.abs(decibels(whole / shorter)) > _UNSETTLED).any(axis=1)
+            ]
         findings = []
         if tail > _RINGING * peak:
             findings.append(f"at the end it is still {tail / peak:.0%} of its peak")
@@ -102,18 +165,28 @@ class Echo:
                 f"The echo has not died away: {', and '.join(findings)}. That distorts resonances "
                 "and weak echoes. End later; a case goes on with --resume.",
                 AccuracyWarning,
-                stacklevel=3,
+                stacklevel=6,
             )
-        return strength
+        with np.errstate(invalid="ignore"):
+            return whole * self._weights
 
     def snapshot(self) -> dict[str, Any]:
         """All that `restore` needs, the same on every rank."""
-        return {"samples": np.array(self._samples), "far": self._far.snapshot()}
+        fars = {_name(k): far.snapshot() for k, far in enumerate(self._far)}
+        return {"samples": np.array(self._samples), **fars}
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Go on from a snapshot."""
         self._samples = list(saved["samples"])
-        self._far.restore(saved["far"])
+        for k, far in enumerate(self._far):
+            far.restore(saved[_name(k)])
+        while self._ending.open and self.steps < len(self._samples) - 1:
+            self.steps = math.ceil(_LONGER * self.steps)
+        self._extend_if_unsettled()
+
+
+def _name(wave: int) -> str:
+    return f"far_{wave}" if wave else "far"
 
 
 def _some(frequencies: np.ndarray) -> str:

@@ -1,4 +1,4 @@
-"""The pressure at points in the fluid or on the wetted surface, and the far field."""
+"""The pressure at points in any fluid or on the wetted surface, and the far field."""
 
 from typing import Any
 
@@ -6,18 +6,18 @@ import dolfinx
 import numpy as np
 from scipy.sparse import csr_array
 
-from fsi_dolfinx.bodies.elastic import ElasticBody
+from fsi_dolfinx.bodies.target import Target
 from fsi_dolfinx.bodies.watch import Watch
 from fsi_dolfinx.coupling.model import Model
 from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.coupling.state import State, reading_of
 from fsi_dolfinx.errors import InputError, check_type
 from fsi_dolfinx.physics.sources import incident_pressure
+from fsi_dolfinx.post.locating import SNAP, locate
 from fsi_dolfinx.problem import ScatteringProblem, model_of
 from fsi_dolfinx.runtime.parallel import together
 from fsi_dolfinx.tdbem.radiation import Radiation, Targets, points_off
 
-SNAP = 0.1  # a point within this many element sizes of a surface reads the nearest point on it
 PRESENT = (0.0,)  # a reading's own time alone
 
 
@@ -62,12 +62,12 @@ class PointPressure:
     Attributes:
         points: The points, those close to the surface moved onto it.
         gaps: How far each was from the wetted surface, in m.
-        dry: Which of them are in the solid or in an empty cavity. They read NaN.
+        dry: Which of them are in no fluid. They read NaN.
         radiated: What serves the points off the surface, if there are any.
     """
 
     def __init__(
-        self, model: Model[ElasticBody], points: np.ndarray, times: tuple[float, ...] = PRESENT
+        self, model: Model[Target], points: np.ndarray, times: tuple[float, ...] = PRESENT
     ) -> None:
         surface, walls = model.port.surface, model.body.walls
         self._times = times
@@ -87,6 +87,11 @@ class PointPressure:
             self._trace = model.port.recovery.at(triangles[self._on], weights[self._on])
         self.dry = ~self._on & surface.encloses(points)
         self._off = ~self._on & ~self.dry
+        self._inside = np.flatnonzero(self.dry) if model.body.fluids else np.zeros(0, dtype=int)
+        if (fluids := model.body.fluids) and len(self._inside):
+            located = locate(fluids.space.mesh, self.points[self._inside], fluids.cells)
+            self._nodes, self._reader = located.reader(fluids.space)
+            self.dry[self._inside] = located.counts == 0
         self.radiated = None
         if self._off.any():
             self.radiated = RadiatedPressure(model, points_off(surface, points[self._off]), times)
@@ -97,13 +102,25 @@ class PointPressure:
         values[:, self._on] = [self._trace @ reading.hat_pressure(t) for t in self._times]
         if self.radiated:
             values[:, self._off] = self.radiated(reading)
+        if len(self._inside):
+            values[:, self._inside] = self._in_the_regions(reading)
+            values[:, self.dry] = np.nan
         return values
+
+    def _in_the_regions(self, reading: Reading) -> np.ndarray:
+        """Their total pressure, less what the waves would give with no body there."""
+        comm, units, points = reading.port.comm, reading.units, self.points[self._inside]
+        parts = [self._reader @ reading.inner_pressure(t, self._nodes) for t in self._times]
+        with together(comm):
+            times = (reading.t - earlier * units.dt for earlier in self._times)
+            incident = [incident_pressure(reading.sources, points, t, units.fluid) for t in times]
+        return comm.allreduce(np.array(parts)) - incident
 
 
 class FluidPressure:
     """The pressure on any DOLFINx mesh in the fluid, for pictures. Collective.
 
-    It follows one march. Points of the mesh that are not in the fluid hold NaN.
+    It follows one march. Points of the mesh that are in no fluid hold NaN.
 
     Args:
         problem: The problem.

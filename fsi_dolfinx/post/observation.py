@@ -1,45 +1,34 @@
-"""What is asked of one march: probes, a target strength, and when it ends."""
+"""What is asked of a problem: probes, target strengths, and when its marches end."""
 
-import math
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from fsi_dolfinx.bodies.elastic import ElasticBody
+from fsi_dolfinx.bodies.target import Target
 from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.coupling.model import Model
 from fsi_dolfinx.coupling.reading import Reading
-from fsi_dolfinx.errors import AccuracyWarning, InputError
+from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.physics.signals import Signal, duration
-from fsi_dolfinx.physics.sources import Source, Wave, rays_of
-from fsi_dolfinx.post.echo import Echo
+from fsi_dolfinx.physics.sources import PlaneWave, Source, Wave, rays_of
+from fsi_dolfinx.post.echo import Echo, Ending, Listening
 from fsi_dolfinx.post.probes import Probe
 from fsi_dolfinx.post.sampling import Sampler
-from fsi_dolfinx.runtime.parallel import on_root
+from fsi_dolfinx.post.spectra import joined_spectra
+from fsi_dolfinx.post.sweep import Sweep, looks
 
-_CROSSINGS = 5  # of the bodies by sound after the pulse, before the echo is first looked at
-_LONGER = 1.25  # each time that it has not settled
-_LONGEST = 100  # times the first end
-
-
-class Listening(NamedTuple):
-    """A request for target strength."""
-
-    frequencies: ArrayLike
-    directions: ArrayLike | None
-    continued: bool  # whether the ringing that is left at the end is continued, or faded out
-    settled: float = 2e-3  # the relative L² error that the end may leave in the amplitudes
+# Of the bodies by sound after the pulse, before the echo is first looked at. Matter rings.
+_CROSSINGS = 3
+_CROSSINGS_OF_MATTER = 5
 
 
 class Answers(NamedTuple):
-    """What a march has given."""
+    """What the marches have given."""
 
     table: np.ndarray  # the probes' rows
-    strength: np.ndarray  # in dB: (frequencies, directions), or empty
-    doubt: float  # what the end leaves in its amplitudes, if the ringing was continued
+    amplitudes: np.ndarray  # complex, in m: (frequencies, directions), or empty
+    doubt: float  # what the end leaves in them, if the ringing was continued
 
 
 class Observation:
@@ -54,33 +43,48 @@ class Observation:
 
     Attributes:
         sources: With their delays.
-        steps: The last step, which grows while an echo has not settled.
+        sweep: The marches that the aspects need beside that of `sources`.
     """
 
     def __init__(
         self,
-        model: Model[ElasticBody],
+        model: Model[Target],
         sources: Source | Sequence[Source],
         probes: Mapping[str, Probe],
         until: float | None,
         listening: Listening | None,
     ) -> None:
         self.model = model
-        self._listening = listening
-        self._open_ended = until is None
-        if until is None:
-            until = self._first_end(sources if isinstance(sources, Sequence) else [sources])
-        self.steps = self._first_steps = model.steps(until)
+        sources = sources if isinstance(sources, Sequence) else [sources]
+        end = self._first_end(sources, listening) if until is None else until
+        model.steps(end)
         self.sampler = Sampler(model, probes)
-        self.sources = self.sampler.timed(sources, until)
-        self.echo = None
+        self.sources = self.sampler.timed(sources, end)
+        if until is None:  # again, so that the end is the same whoever chose the delay
+            end = self._first_end(self.sources, listening)
+        self._ending = Ending(model.steps(end), until is None)
+        self.echo = self.sweep = None
+        self._echo_counts = True
         if listening:
-            self.echo = Echo(model, self.sources, listening.frequencies, listening.directions)
-            self._incident = self.echo.incident(self.steps)
+            self._listen(listening)
 
-    def _first_end(self, sources: Sequence[Source]) -> float:
+    def _listen(self, listening: Listening) -> None:
+        wave = self.sources[0]
+        if len(self.sources) != 1 or not isinstance(wave, Wave):
+            raise InputError("Target strength needs exactly one incident wave, and no load.")
+        directions = listening.directions
+        if listening.sources is not None:
+            if not isinstance(wave, PlaneWave):
+                raise InputError("`aspects` need a plane wave, whose signal they take. Give one.")
+            planned = looks(self.model, wave, listening)
+            self._echo_counts = np.allclose(planned[0].wave.direction, wave.direction, 0, 1e-12)
+            directions = planned.pop(0).listeners if self._echo_counts else None
+            self.sweep = Sweep(self.model, planned, listening, self._ending)
+        self.echo = Echo(self.model, [(wave, directions)], listening, self._ending)
+
+    def _first_end(self, sources: Sequence[Source], listening: Listening | None) -> float:
         wave = sources[0] if len(sources) == 1 else None
-        if not (self._listening and isinstance(wave, Wave) and isinstance(wave.signal, Signal)):
+        if not (listening and isinstance(wave, Wave) and isinstance(wave.signal, Signal)):
             raise InputError(
                 "Give the time at which to end. It can be left out only for the target strength "
                 "of one wave whose signal is a Signal."
@@ -91,47 +95,30 @@ class Observation:
         if signal.delay is not None:
             nearest = rays_of(wave, port.positions).distance.min()
             passed = max(signal.delay + signal.span()[1] + nearest / c, 0.0)
-        return passed + _CROSSINGS * port.surface.diameter() / c
+        crossings = _CROSSINGS_OF_MATTER if self.model.body.spaces() else _CROSSINGS
+        return passed + crossings * port.surface.diameter() / c
 
-    def readings(self, march: March, reached: int = -1) -> Iterator[Reading]:
-        """Those after the step `reached`. Those past the end only complete the far field."""
-        while self._open_ended and self.steps < reached:
-            self.steps = math.ceil(_LONGER * self.steps)
-        if reached == self.steps:
-            self._look_at_the_echo()
-        while reached < self.steps + self.sampler.lead:
+    @property
+    def steps(self) -> int:
+        """The last step, which grows while an echo has not settled."""
+        return self.echo.steps if self.echo else self._ending.steps
+
+    def readings(self, march: March) -> Iterator[Reading]:
+        """Those that remain. Those past the end only complete the far field."""
+        while march.step < self.steps + self.sampler.lead:
             for reading in march.readings(self.steps + self.sampler.lead):
-                reached = reading.step
-                if self.echo and reached <= self.steps:
-                    self.echo.read(reading)
-                if reached == self.steps:
-                    self._look_at_the_echo()
+                if self.echo:
+                    self.echo.read([reading])
                 yield reading
 
-    def _look_at_the_echo(self) -> None:
-        echo, listening = self.echo, self._listening
-        if self._open_ended and echo and listening and self.steps < _LONGEST * self._first_steps:
-            doubt = on_root(self.model.comm, lambda: echo.continued(self._incident).doubt)
-            if doubt > listening.settled:
-                self.steps = math.ceil(_LONGER * self.steps)
-
     def answers(self, table: np.ndarray) -> Answers:
-        """Once the march has ended, with the rows that the sampler gave."""
-        if not (self.echo and self._listening):
+        """Once the march has ended, with the rows that the sampler gave. It ends the sweep."""
+        if not self.echo:
             return Answers(table, np.zeros((0, 0)), 0.0)
-        if not self._listening.continued:
-            return Answers(table, self.echo.strength(self._incident), 0.0)
-        echo = self.echo
-        amplitudes, doubt = on_root(self.model.comm, lambda: echo.continued(self._incident))
-        if doubt > self._listening.settled:
-            warnings.warn(
-                f"The echo has not died away, and its end leaves about {doubt:.2%} in the target "
-                "strength. End later, or damp the solid; a case goes on with --resume.",
-                AccuracyWarning,
-                stacklevel=4,
-            )
-        with np.errstate(divide="ignore"):
-            return Answers(table, 20 * np.log10(amplitudes), doubt)
+        own = [self.echo.amplitudes()] if self._echo_counts else []
+        return Answers(
+            table, *joined_spectra(own + (self.sweep.amplitudes() if self.sweep else []))
+        )
 
     def run(self) -> Answers:
         """March from rest, and keep only the answers."""

@@ -8,11 +8,15 @@ from numpy.typing import ArrayLike
 from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.coupling.state import State, states
 from fsi_dolfinx.errors import InputError
-from fsi_dolfinx.physics.sources import Source, Wave
-from fsi_dolfinx.post.observation import Listening, Observation
+from fsi_dolfinx.physics.signals import TimeFunction, pulse_for
+from fsi_dolfinx.physics.sources import PlaneWave, Source, Wave
+from fsi_dolfinx.post.echo import Listening
+from fsi_dolfinx.post.observation import Observation
 from fsi_dolfinx.post.probes import Probe
 from fsi_dolfinx.post.resolution import warn_if_coarse
 from fsi_dolfinx.post.sampling import Sampler
+from fsi_dolfinx.post.spectra import decibels
+from fsi_dolfinx.post.sweep import aspect_directions
 from fsi_dolfinx.problem import ScatteringProblem, model_of
 
 
@@ -45,7 +49,7 @@ class Recorder:
         last = model.steps(until) + sampler.lead
         readings = model.start(sampler.timed(sources, until)).readings(last)
         self._started = True
-        return states(map(self._recorded, readings), model.body.space, model.port.space)
+        return states(map(self._recorded, readings), model.body.spaces(), model.port.space)
 
     def _recorded(self, reading: Reading) -> Reading:
         self._rows.append(self._sampler.read(reading))
@@ -100,12 +104,50 @@ def target_strength(
     Returns:
         (frequencies,), or (frequencies, directions) for several directions.
     """
-    model = model_of(problem)
-    observation = Observation(
-        model, wave, {}, until, Listening(frequencies, direction, until is None)
+    strength = decibels(
+        _amplitudes(problem, wave, until, Listening(frequencies, direction, not until))
     )
-    warn_if_coarse(
-        model, float(np.max(np.asarray(frequencies, dtype=float))), "The target strength"
-    )
-    strength = observation.run().strength
     return strength if direction is not None and np.ndim(direction) == 2 else strength[:, 0]
+
+
+def scattering_amplitude(
+    problem: ScatteringProblem,
+    frequencies: ArrayLike,
+    aspects: ArrayLike,
+    *,
+    elevation: float = 0.0,
+    source_aspect: float | None = None,
+    signal: TimeFunction | None = None,
+    until: float | None = None,
+) -> np.ndarray:
+    """March plane waves together, and return the complex amplitudes f, on every rank. Collective.
+
+    The wave exp(i k·x − iωt) has the echo f exp(ikr − iωt) / r, and the target strength is
+    20 log₁₀ |f|. It warns as `target_strength` does.
+
+    Args:
+        problem: The problem.
+        frequencies: In Hz.
+        aspects: α, in degrees. The listener lies towards (cos β cos α, cos β sin α, sin β).
+        elevation: β, in degrees.
+        source_aspect: That of the source. By default the source is with the listener.
+        signal: The pulse. By default, a Gaussian whose band covers the frequencies.
+        until: As for `target_strength`.
+
+    Returns:
+        (frequencies, aspects), in m.
+    """
+    listeners, sources = aspect_directions(aspects, elevation, source_aspect)
+    wave = PlaneWave(-sources[0], signal or pulse_for(frequencies))
+    listening = Listening(frequencies, listeners, not until, sources=sources)
+    return _amplitudes(problem, wave, until, listening)
+
+
+def _amplitudes(
+    problem: ScatteringProblem, wave: Wave, until: float | None, listening: Listening
+) -> np.ndarray:
+    model = model_of(problem)
+    observation = Observation(model, wave, {}, until, listening)
+    highest = float(np.max(np.asarray(listening.frequencies, dtype=float)))
+    warn_if_coarse(model, highest, "The target strength")
+    return observation.run().amplitudes

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsi_dolfinx.bodies.elastic import ElasticBody
+from fsi_dolfinx.bodies.target import Target
 from fsi_dolfinx.coupling.model import Model
 from fsi_dolfinx.errors import AccuracyWarning
+from fsi_dolfinx.physics.materials import felt_speed
 
 # With fewer than these, the echo of a ball is off by more than about a decibel.
 _FLUID_ELEMENTS = 6.0
@@ -24,11 +25,11 @@ class Resolution(NamedTuple):
     steps: float  # a period
 
 
-def resolution(model: Model[ElasticBody], frequency: float) -> Resolution:
+def resolution(model: Model[Target], frequency: float) -> Resolution:
     """The sampling at `frequency` Hz. The larger triangles count for more, as they cover more."""
     surface = model.port.surface
     size = np.sqrt(np.average(surface.areas, weights=surface.areas) * 4 / np.sqrt(3))
-    crossing = model.body.shear_crossing
+    crossing = model.body.solids and model.body.solids.shear_crossing
     return Resolution(
         float(model.units.fluid.sound_speed / frequency / size),
         None if crossing is None else 1 / (frequency * crossing),
@@ -36,13 +37,19 @@ def resolution(model: Model[ElasticBody], frequency: float) -> Resolution:
     )
 
 
-def warn_if_coarse(model: Model[ElasticBody], frequency: float, subject: str) -> None:
+def warn_if_coarse(model: Model[Target], frequency: float, subject: str) -> None:
     """Warn of each way in which `frequency` is poorly sampled."""
     found = resolution(model, frequency)
-    degree = model.body.space.ufl_element().degree
+    body, degree = model.body, model.body.degree
+    inner = None
+    if body.fluids:
+        fluids = {k: body.layout.fillings[k] for k in body.fluids.numbers}
+        speeds = {k: felt_speed(fluid, model.units.fluid) for k, fluid in fluids.items()}
+        inner = 1 / (frequency * body.layout.crossing(speeds))
     for count, least, what, cure in (
         (found.fluid, _FLUID_ELEMENTS, "elements a wavelength in the fluid", "mesh"),
         (found.shear, _SHEAR_ELEMENTS[degree], "elements a shear wavelength", "mesh"),
+        (inner, _SHEAR_ELEMENTS[degree], "elements a wavelength in a fluid region", "mesh"),
         (found.steps, _STEPS / model.scheme.modes, "steps a period", "time step"),
     ):
         if count is not None and count < least:

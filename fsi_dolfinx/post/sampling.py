@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fsi_dolfinx.bodies.elastic import ElasticBody
+from fsi_dolfinx.bodies.target import Target
 from fsi_dolfinx.coupling.model import MOST_STEPS, Model
 from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.coupling.state import IN_THE_BODY
@@ -28,7 +28,7 @@ class Sampler:
         lead: The far field at a time needs later readings, so a row comes this many steps late.
     """
 
-    def __init__(self, model: Model[ElasticBody], probes: Mapping[str, Probe]) -> None:
+    def __init__(self, model: Model[Target], probes: Mapping[str, Probe]) -> None:
         if not isinstance(probes, Mapping):
             raise InputError('probes must be a dict, such as {"front": Probe(...)}.')
         self._model = model
@@ -49,8 +49,8 @@ class Sampler:
         self._solid = {name: self._locate(name) for name in self._named(*VECTORS, "von_mises")}
         if self._named("von_mises"):
             body = model.body
-            degree = max(1, body.space.ufl_element().degree - 1 + body.walls.curved)
-            self._stress = Stress(body, degree)
+            degree = max(1, body.degree - 1 + body.walls.curved)
+            self._stress = Stress(body.solid("A stress"), degree)
 
         self._radiated: dict[str, RadiatedPressure] = {}
         self._wet = self._named("pressure", "scattered_pressure")
@@ -60,7 +60,8 @@ class Sampler:
             for k in np.flatnonzero(self._pressure.dry):
                 raise InputError(
                     f"The probe {self._wet[k]!r} at {place(points[k])} is inside the solid "
-                    "or an empty cavity, where there is no pressure. Move it into the fluid."
+                    "or an empty cavity, or behind a boundary, where there is no pressure. Move it "
+                    "into the fluid."
                 )
             if self._pressure.radiated:
                 self._radiated["near"] = self._pressure.radiated

@@ -1,5 +1,6 @@
 """The spectrum of an echo that has not died away: faded out, or continued."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,16 +37,16 @@ def spectrum(signals: np.ndarray, spacing: float, frequencies: np.ndarray) -> np
 
 
 class Settled(NamedTuple):
-    """The size of a spectrum, and the relative L² error that the echo's end may leave in it."""
+    """A spectrum, and the relative L² error that the echo's end may leave in its size."""
 
-    sizes: np.ndarray
+    values: np.ndarray
     doubt: float
 
 
 def continued(
     echo: np.ndarray, spacing: float, frequencies: np.ndarray, weights: np.ndarray
 ) -> Settled:
-    """The `spectrum`'s size times `weights`, with each column continued or else faded out.
+    """The `spectrum` times `weights`, with each column continued or else faded out.
 
     It takes whichever of the two changes less when the echo is cut shorter.
     """
@@ -56,10 +57,25 @@ def continued(
             [np.transpose([_rung_out(x, spacing, frequencies) for x in part.T]) for part in parts],
         ]
     )
-    whole, shorter = np.abs(ways).swapaxes(0, 1) * weights[:, None]
-    changes = np.linalg.norm(whole - shorter, axis=1)
-    sizes = np.where(changes[1] < changes[0], whole[1], whole[0])
-    return Settled(sizes, float(np.linalg.norm(changes.min(axis=0)) / (np.linalg.norm(sizes) or 1)))
+    whole, shorter = ways.swapaxes(0, 1) * weights
+    changes = np.linalg.norm(np.abs(whole) - np.abs(shorter), axis=1)
+    values = np.where(changes[1] < changes[0], whole[1], whole[0])
+    return Settled(
+        values, float(np.linalg.norm(changes.min(axis=0)) / (np.linalg.norm(values) or 1))
+    )
+
+
+def joined_spectra(parts: Sequence[Settled]) -> Settled:
+    """Their columns, side by side."""
+    values = np.hstack([part.values for part in parts])
+    missed = np.linalg.norm([part.doubt * np.linalg.norm(part.values) for part in parts])
+    return Settled(values, float(missed / (np.linalg.norm(values) or 1)))
+
+
+def decibels(amplitudes: np.ndarray) -> np.ndarray:
+    """Target strengths, of amplitudes in m."""
+    with np.errstate(divide="ignore"):
+        return 20 * np.log10(np.abs(amplitudes))
 
 
 def _rung_out(signal: np.ndarray, spacing: float, frequencies: np.ndarray) -> np.ndarray:

@@ -13,10 +13,9 @@ _OLD = tuple(map(int, dolfinx.__version__.split(".")[:2])) < (0, 10)
 
 
 def create_mesh(comm: MPI.Comm, points: np.ndarray, cells: np.ndarray) -> dolfinx.mesh.Mesh:
-    """Distribute rank 0's cells: triangles in space, or tetrahedra of 4 or 10 nodes."""
-    shape, degree = {3: ("triangle", 1), 4: ("tetrahedron", 1), 10: ("tetrahedron", 2)}[
-        cells.shape[1]
-    ]
+    """Distribute rank 0's cells: triangles in space of 3 or 6 nodes, or tetrahedra of 4 or 10."""
+    shape = "triangle" if cells.shape[1] in (3, 6) else "tetrahedron"
+    degree = 1 + (cells.shape[1] > 4)
     domain = ufl.Mesh(basix.ufl.element("Lagrange", shape, degree, shape=(3,)))
     if comm.rank > 0:
         points = points[:0]

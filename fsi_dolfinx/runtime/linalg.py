@@ -92,6 +92,15 @@ def distributed(rows: Any, columns: int, comm: MPI.Comm, block_size: int = 1) ->
     return PETSc.Mat().createAIJ(sizes, block_size, csr=(starts, places, rows.data), comm=comm)
 
 
+def transposed(rows: csr_array, columns: int, comm: MPI.Comm) -> csr_array:
+    """This rank's rows of the transpose of such a matrix. Collective."""
+    matrix = distributed(rows.copy(), columns, comm).transpose()
+    starts, places, values = matrix.getValuesCSR()
+    shape = columns, matrix.size[1]
+    matrix.destroy()
+    return csr_array((values, places, starts), shape=shape)
+
+
 def owned_rows(matrix: Any, space: dolfinx.fem.FunctionSpace) -> csr_array:
     """Add the ghosts' rows of a SciPy matrix to their owners'. Columns are global. Collective."""
     numbering, size = space.dofmap.index_map, space.dofmap.index_map_bs
@@ -109,7 +118,7 @@ def owned_rows(matrix: Any, space: dolfinx.fem.FunctionSpace) -> csr_array:
     return coo_array((values, (rows, columns)), shape=shape).tocsr()
 
 
-def rigid_modes(matrix: PETSc.Mat, coordinates: np.ndarray) -> None:
+def rigid_modes(matrix: PETSc.Mat, coordinates: Any) -> None:
     """Give multigrid the motions of a solid that cost no strain energy. Collective."""
     vector = matrix.createVecRight()
     vector.array[:] = coordinates.ravel()

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import resource
 import sys
 from collections.abc import Iterator
@@ -52,6 +53,9 @@ def process_memory() -> float:
 
 def peak_memory() -> int:
     """The most bytes that this process has held."""
+    status = Path("/proc/self/status")  # `ru_maxrss` may be that of the process which started this
+    if status.exists() and (found := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
+        return 1024 * int(found[1])
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak if sys.platform == "darwin" else 1024 * peak
 

@@ -159,7 +159,7 @@ def test_given_settings_are_kept_and_named_as_the_limit():
 
 
 def test_the_memory_is_named_as_the_limit(monkeypatch):
-    monkeypatch.setattr(cost, "available_memory", lambda comm: 4.5e8)
+    monkeypatch.setattr(cost, "available_memory", lambda comm: 6e8)
     with pytest.warns(fsi.AccuracyWarning, match="limited by the memory"):
         assert solved(3e-4).error_estimate > 3e-4
 

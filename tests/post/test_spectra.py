@@ -15,14 +15,14 @@ def test_ringing_that_is_cut_off_is_continued_to_its_closed_form():
         1 / (1 - np.exp(0.1 * (s - 2j * np.pi * frequencies[:, None])))
         for s in (poles, poles.conj())
     ]
-    found = continued(echo, 0.1, frequencies, np.ones(50))
-    assert error(found.sizes[:, 0], 0.05 * np.abs((sums[0] - sums[1]).sum(axis=1))) < 1e-8
+    found = continued(echo, 0.1, frequencies, np.ones((50, 1)))
+    assert error(np.abs(found.values)[:, 0], 0.05 * np.abs((sums[0] - sums[1]).sum(axis=1))) < 1e-8
     assert found.doubt < 1e-8
 
 
 def test_noise_is_not_continued_with_confidence():
     echo = np.random.default_rng(0).standard_normal((300, 1))
-    assert continued(echo, 0.1, np.linspace(0.1, 1.2, 50), np.ones(50)).doubt > 0.1
+    assert continued(echo, 0.1, np.linspace(0.1, 1.2, 50), np.ones((50, 1))).doubt > 0.1
 
 
 @pytest.mark.filterwarnings("error::fsi_dolfinx.AccuracyWarning")

@@ -114,8 +114,8 @@ def test_laplace_transforms_tend_to_the_helmholtz_eigenvalues_at_second_order():
 
 @pytest.mark.parametrize("scheme", ["energy", "paper", "energy4"])
 @pytest.mark.parametrize("scale", [1.0, 1e-60])
-def test_history_is_the_convolution_with_the_matrices(laplace, scheme, scale):
-    surface = laplace[0]
+def test_history_is_the_convolution_with_the_matrices(scheme, scale):
+    surface = surface_of(ball(0.5))
     operators = tdbem.RetardedOperators(surface, 0.03, scheme=scheme)
     V, K, Kt, W = (lags(operators, name) for name in NAMES)
     history = tdbem.History(operators)

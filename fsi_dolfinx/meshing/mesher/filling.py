@@ -22,7 +22,7 @@ class Skin(NamedTuple):
     triangles: np.ndarray
     patches: np.ndarray  # for each triangle: those of one patch are in the same groups
     walls: np.ndarray  # for each point
-    volumes: list[list[int]]  # each solid's outer wall, then the walls of its cavities
+    volumes: list[tuple[str, list[int]]]  # each one's name, its outer wall and its inner ones
     area: float
     volume: float
     scanned: bool  # whether its edges are only the steps of a scan
@@ -47,8 +47,13 @@ def remeshed(gmsh: Any, sizing: Sizing, attempt: Attempt, skin: Skin) -> Element
     _fill(gmsh, skin, faces)
     found = model.generate(gmsh, sizing, attempt, skin.area)
     if skin.scanned:
-        corners = found.points[np.vstack([block.corners for block in found.of("tetrahedron")])]
-        volume = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 6
+        from fsi_dolfinx.tdbem.surface import Surface  # which loads Numba
+
+        used, triangles = np.unique(
+            np.vstack([block.corners for block in found.of("triangle")]), return_inverse=True
+        )
+        walls = Surface(found.points[used], triangles.reshape(-1, 3))
+        volume = np.linalg.det(walls.points[walls.triangles]).sum() / 6
         if abs(volume / skin.volume - 1) > _VOLUME_KEPT:
             raise MeshingError(f"its volume changed by {volume / skin.volume - 1:.1%}")
     return found
@@ -88,6 +93,7 @@ def _add(gmsh: Any, skin: Skin, labels: np.ndarray) -> dict[int, int]:
 
 def _fill(gmsh: Any, skin: Skin, faces: dict[int, list[int]]) -> None:
     loops = {wall: gmsh.model.geo.addSurfaceLoop(tags) for wall, tags in faces.items()}
-    for walls in skin.volumes:
-        gmsh.model.geo.addVolume([loops[wall] for wall in walls])
+    tags = [gmsh.model.geo.addVolume([loops[wall] for wall in walls]) for _, walls in skin.volumes]
     gmsh.model.geo.synchronize()
+    for tag, (name, _) in zip(tags, skin.volumes, strict=True):
+        gmsh.model.setEntityName(3, tag, name)

@@ -1,5 +1,6 @@
 """gmsh's model: meshing it within limits, and taking its elements out."""
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -25,11 +26,13 @@ _PAIR_BYTES = 90  # the least that the operators hold for a pair of nodes, at an
 _FINEST = 1 / 8  # of the size: the least that curvature may ask for, since a tip asks for none
 _AS_VTK = [0, 1, 2, 3, 4, 5, 6, 7, 9, 8]  # the nodes of gmsh's quadratic tetrahedron
 
+logger = logging.getLogger(__name__)
+
 
 def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = None) -> Elements:
     """Mesh the model at the size given, or at its own, unless the result could not be solved.
 
-    A model that has faces alone gets triangles alone.
+    A model that has faces alone gets triangles alone, as does one of which nothing is filled.
     """
     option = gmsh.option
     if not gmsh.model.getEntities(2):
@@ -42,6 +45,8 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
         size = attempt.shrink * min(size, diagonal / 10)
     least = min(size, option.getNumber("Mesh.MeshSizeMin"))
     groups = tips.cut_into_sectors(gmsh, _groups(gmsh), attempt.tips, diagonal)
+    if sizing.fill == "nothing":
+        groups = _emptied(gmsh, groups)
     if area is None:
         coarse = max(diagonal / 20, least)
         gmsh.model.mesh.clear()
@@ -59,12 +64,39 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
     if per_turn or sizing.inner_size:
         _mesh(gmsh, 2, least, size)
         check_count(sum(len(block.nodes) for block in elements(gmsh).blocks), sizing.memory)
-    if sizing.inner_size:
+    solid = bool(gmsh.model.getEntities(3))
+    if sizing.inner_size and solid:
         option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
-    _mesh(gmsh, 3 if gmsh.model.getEntities(3) else 2, least, sizing.inner_size or size)
+    if solid or not (per_turn or sizing.inner_size):
+        _mesh(gmsh, 3 if solid else 2, least, sizing.inner_size or size)
     if sizing.curved:
         gmsh.model.mesh.setOrder(2)
     return checked(gmsh, groups)
+
+
+def _emptied(gmsh: Any, groups: Groups) -> Groups:
+    """Remove the volumes, and the faces that are no body's wall. A wall joins its volume's groups.
+
+    As when gmsh saves, a volume is no body if only others are in physical groups.
+    """
+    volumes = gmsh.model.getEntities(3)
+    if not volumes:
+        return groups
+    bodies = {tag for _, tag in volumes if groups[3, tag]}
+    if len(bodies) < len(volumes):
+        logger.warning("The volumes that are in no physical group are left out.")
+    taken = {key for volume in volumes for key in groups[volume]}
+    walls = {}
+    for face in gmsh.model.getEntities(2):
+        beside = [tag for tag in gmsh.model.getAdjacencies(*face)[0].tolist() if tag in bodies]
+        if len(beside) == 1:
+            own = [key for key in groups.get(face, ()) if key not in taken]
+            walls[face] = [*groups[3, beside[0]], *own]
+        elif not len(gmsh.model.getAdjacencies(*face)[0]):
+            walls[face] = list(groups.get(face, ()))
+    gmsh.model.removeEntities(volumes)
+    gmsh.model.removeEntities([face for face in gmsh.model.getEntities(2) if face not in walls])
+    return walls
 
 
 def _mesh(gmsh: Any, dimension: int, least: float, largest: float) -> None:

@@ -26,7 +26,7 @@ from fsi_dolfinx.tdbem.kernels.integrals import (
 from fsi_dolfinx.tdbem.kernels.simd import Lanes, where
 
 _NODES, _WEIGHTS = (tuple((part / 2).tolist()) for part in np.polynomial.legendre.leggauss(5))
-_CLEAR = 4.0  # edge lengths from a corner, beyond which 1/ρ² is smooth along the chords
+_CLEAR = 2.0  # edge lengths from a corner, beyond which 1/ρ² is smooth along the chords
 _AT_THE_FOOT = 1e-12  # a ρ² below this holds only rounding
 
 

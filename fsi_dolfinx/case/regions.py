@@ -1,0 +1,59 @@
+"""The regions that a case names, and what it fills them with."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from fsi_dolfinx.case.schema import Case
+from fsi_dolfinx.errors import AccuracyWarning, InputError, unknown
+from fsi_dolfinx.meshing.cavities import CAVITY
+from fsi_dolfinx.meshing.elements import Key
+from fsi_dolfinx.meshing.meshes import MeshData
+from fsi_dolfinx.physics.materials import Solid, for_band
+from fsi_dolfinx.runtime.text import folded
+
+_FASTEST_SHEAR = 13e3  # m/s
+
+
+def find(kind: str, key: Key, regions: Mapping[Key, Any]) -> Key:
+    """The region that a case means: a number may be typed as text, and case may differ."""
+    matches = [known for known in regions if folded(known) == folded(key)]
+    if key not in regions and len(matches) != 1:
+        raise InputError(unknown(f"{kind} region".strip(), key, regions))
+    return key if key in regions else matches[0]
+
+
+def bodies_of(case: Case, data: MeshData, highest_frequency: float) -> dict[str, Any]:
+    """The arguments of a problem that say what the bodies are."""
+    arguments: dict[str, Any] = {}
+    for name, table in case.fillings():
+        key = table.region
+        if key is not None and name == "boundary":
+            key = find("", key, {**data.cells, **data.facets})
+        elif key is not None:
+            key = find("volume", key, data.cells)
+        if key in arguments.setdefault(name, {}):
+            raise InputError(f"Two [[{name}]] tables name the same region. Give each its own.")
+        filling = table.build()
+        if isinstance(filling, Solid):
+            _check_plausible(filling)
+            filling = for_band(filling, highest_frequency)
+        arguments[name][key] = filling
+    if case.fluid.cavity:
+        if CAVITY in arguments.setdefault("fluid_region", {}):
+            raise InputError("[fluid] cavity and a [[fluid_region]] both fill it. Keep one.")
+        arguments["fluid_region"][CAVITY] = case.fluid.cavity.build()
+    if any(key is not None for fillings in arguments.values() for key in fillings):
+        arguments |= {"regions": data.cells, "surfaces": data.facets}
+    return arguments
+
+
+def _check_plausible(solid: Solid) -> None:
+    if solid.s_wave_speed > _FASTEST_SHEAR:
+        warnings.warn(
+            f"A solid of density {solid.density:g} kg/m³ has shear waves of "
+            f"{solid.s_wave_speed:,.0f} m/s, faster than diamond's. Check that its values are "
+            "in SI units.",
+            AccuracyWarning,
+            stacklevel=5,
+        )

@@ -1,0 +1,44 @@
+"""A constant loss factor, as a causal sum of relaxations. docs/method.md has it under "Losses"."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+
+from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.physics.materials import Solid
+
+BAND = 0.01, 8.0  # in which the loss factor holds, as multiples of the loss frequency
+_RATES = np.geomspace(0.004, 20.0, 7)  # likewise: 1.6 to a decade leave a ripple of about 1%
+_SAMPLES = 200
+
+
+class Relaxation(NamedTuple):
+    """The moduli's factor is ``static + Σ weights · s / (s + rates)``, with s = d/dt."""
+
+    static: float
+    weights: np.ndarray
+    rates: np.ndarray  # in 1/s
+
+    def factor(self, s: np.ndarray) -> np.ndarray:
+        """At some complex rates."""
+        return self.static + (s[..., None] / (s[..., None] + self.rates)) @ self.weights
+
+
+def relaxation(solid: Solid) -> Relaxation:
+    """That of a material. No weight is negative, so it makes no energy."""
+    if not solid.loss_factor:
+        return Relaxation(1.0, np.zeros(0), np.zeros(0))
+    if solid.loss_frequency is None:
+        raise InputError(
+            "A solid with a loss_factor needs a loss_frequency here: the frequency, in Hz, at "
+            "which its moduli hold. Take the middle of the signal's band."
+        )
+    eta = solid.loss_factor
+    omega = np.geomspace(*BAND, _SAMPLES)[:, None]
+    terms = 1j * omega / (1j * omega + _RATES)
+    size = omega ** (2 / np.pi * np.arctan(eta))  # of a modulus whose loss factor is constant
+    weights = nnls((terms.imag - eta * terms.real) / size, eta / size[:, 0])[0]
+    scale = 1 / (1 + weights @ (1 / (1 + _RATES**2)))
+    used = weights > 0
+    return Relaxation(scale, scale * weights[used], 2 * np.pi * solid.loss_frequency * _RATES[used])
