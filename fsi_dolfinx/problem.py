@@ -182,7 +182,7 @@ def model_of(problem: ScatteringProblem) -> Model[Target]:
 
 def fillings_of(solid: Any, fluid_region: Any, boundary: Any) -> list[tuple[Any, Any]]:
     """Those three arguments, checked, as pairs of a region's key and what fills it."""
-    fillings = []
+    fillings: list[tuple[Any, Any]] = []
     for given, kind, expected in (
         (solid, Solid, "solid must be a Solid, a dict from regions to Solids, or Forms"),
         (fluid_region, Fluid, "fluid_region must be a Fluid, or a dict from regions to Fluids"),

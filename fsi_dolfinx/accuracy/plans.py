@@ -194,7 +194,8 @@ class Planner:
             }
             mesh |= {name: self.given[name] for name in mesh.keys() & self.given.keys()}
             shape = shape_at(mesh)
-        split = min(max(math.ceil(shape.facet / hat - 0.2), 2), SPLITS[-1])
+        least = 2 if needs.solids or needs.regions else 1  # for the detail in a cell of high degree
+        split = min(max(math.ceil(shape.facet / hat - 0.2), least), SPLITS[-1])
         step = _rounded(1 / (rate * denser))
         return replace(Plan(self.scheme.basis.name, degree, split, step, **mesh), **self.given)
 

@@ -18,11 +18,11 @@ from fsi_dolfinx.physics.materials import Boundary, Fluid, Solid, for_band
 from fsi_dolfinx.physics.signals import pulse_for
 from fsi_dolfinx.physics.sources import BoundaryData, PlaneWave, Source
 from fsi_dolfinx.physics.timing import with_delays
+from fsi_dolfinx.post.aspects import aspect_directions
 from fsi_dolfinx.post.echo import Listening
 from fsi_dolfinx.post.observation import Observation
 from fsi_dolfinx.post.probes import Probe
 from fsi_dolfinx.post.spectra import decibels
-from fsi_dolfinx.post.sweep import aspect_directions
 from fsi_dolfinx.problem import ScatteringProblem, fillings_of, model_of
 
 OnAMesh = Callable[[MeshData, dolfinx.fem.FunctionSpace], Any]

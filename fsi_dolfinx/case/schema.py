@@ -18,8 +18,8 @@ from fsi_dolfinx.errors import InputError, check_direction, check_number, check_
 from fsi_dolfinx.physics import signals
 from fsi_dolfinx.physics.materials import Boundary, Fluid, Solid
 from fsi_dolfinx.physics.sources import PlaneWave, PointSource, Wave
+from fsi_dolfinx.post.aspects import aspect_directions
 from fsi_dolfinx.post.probes import VECTORS, Probe
-from fsi_dolfinx.post.sweep import aspect_directions
 from fsi_dolfinx.problem import SPLITS
 from fsi_dolfinx.runtime.text import folded
 

@@ -66,7 +66,7 @@ class QuadraticCells:
         nodes = joined(mesh.comm, numbers.reshape(-1, local.shape[1]))
         self._count = space.dofmap.index_map.size_local
         self._used, rows = np.unique(nodes, return_inverse=True)
-        nodes = rows.reshape(nodes.shape)
+        nodes = np.reshape(rows, (-1, local.shape[1]))
         self.points = joined(mesh.comm, space.tabulate_dof_coordinates()[: self._count])[self._used]
         positive = np.linalg.det(self.points[nodes[:, 1:4]] - self.points[nodes[:, :1]]) > 0
         self.nodes = np.where(positive[:, None], nodes, nodes[:, _MIRRORED[: nodes.shape[1]]])

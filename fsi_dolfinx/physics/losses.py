@@ -9,7 +9,7 @@ from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.physics.materials import Solid
 
 BAND = 0.01, 8.0  # in which the loss factor holds, as multiples of the loss frequency
-_RATES = np.geomspace(0.004, 20.0, 7)  # likewise: 1.6 to a decade leave a ripple of about 1%
+_RATES = np.geomspace(0.004, 40.0, 8)  # likewise: two to a decade leave a ripple of about 1%
 _SAMPLES = 200
 
 

@@ -35,6 +35,22 @@ class Listening(NamedTuple):
     settled: float = 2e-3  # the relative L² error that the end may leave in the amplitudes
     sources: np.ndarray | None = None  # in a sweep, where each direction's wave comes from
 
+    @property
+    def monostatic(self) -> bool:
+        """Whether it is a sweep whose sources are with their listeners."""
+        return self.sources is not None and np.array_equal(self.sources, self.directions)
+
+
+def checked_frequencies(model: Model, listening: Listening) -> np.ndarray:
+    """Those of a request, which the step must be able to carry."""
+    frequencies = np.array(listening.frequencies, dtype=float, ndmin=1)
+    if frequencies.ndim != 1 or not frequencies.size:
+        raise InputError("frequencies must be a list of one or more, in Hz.")
+    for frequency in frequencies.tolist():
+        name = "With this time step, each of frequencies"
+        check_number(name, frequency, "Hz", low=0, high=0.5 / model.units.dt)
+    return frequencies
+
 
 class Ending(NamedTuple):
     """When a march ends."""
@@ -63,12 +79,7 @@ class Echo:
         listening: Listening,
         ending: Ending,
     ) -> None:
-        self.frequencies = np.array(listening.frequencies, dtype=float, ndmin=1)
-        if self.frequencies.ndim != 1 or not self.frequencies.size:
-            raise InputError("frequencies must be a list of one or more, in Hz.")
-        for frequency in self.frequencies.tolist():
-            name = "With this time step, each of frequencies"
-            check_number(name, frequency, "Hz", low=0, high=0.5 / model.units.dt)
+        self.frequencies = checked_frequencies(model, listening)
         self.steps = ending.steps
         self._model = model
         self._listening = listening
@@ -76,17 +87,24 @@ class Echo:
         self._samples: list[np.ndarray] = []
         points = model.port.positions
         centre = (points.min(axis=0) + points.max(axis=0)) / 2
-        wavenumbers = 2 * np.pi * self.frequencies / model.units.fluid.sound_speed
+        self.wavenumbers = wavenumbers = (
+            2 * np.pi * self.frequencies / model.units.fluid.sound_speed
+        )
         self._far = []
         weights = []
+        back = []
         for wave, directions in waves:
             onward = rays_of(wave, centre[None]).direction[0]
             targets = directions_from(centre, -onward if directions is None else directions)
             self._far.append(RadiatedPressure(model, targets))
+            back.append(np.isclose(targets.places, -onward, 0, 1e-9).all(axis=1))
             to_the_origin = np.exp(-1j * np.outer(wavenumbers, (onward - targets.places) @ centre))
             with np.errstate(divide="ignore", invalid="ignore"):
                 weights.append(to_the_origin / self._incident(wave, centre, self._far[-1].lead))
         self._weights = np.hstack(weights)
+        # Where the other listeners only serve to sum waves, their stronger echoes must not count.
+        self._judged = np.concatenate(back)
+        self._judged |= not (listening.monostatic and self._judged.any())
 
     def _incident(self, wave: Wave, centre: np.ndarray, lead: int) -> np.ndarray:
         """The incident spectrum at the bodies, as a column."""
@@ -117,19 +135,26 @@ class Echo:
     def _extend_if_unsettled(self) -> None:
         due = self._ending.open and len(self._samples) == self.steps + 1
         if due and self.steps < _LONGEST * self._ending.steps:
-            doubt = on_root(self._model.comm, lambda: self._continued().doubt)
+            doubt = on_root(self._model.comm, lambda: self._continued(self._judged).doubt)
             if doubt > self._listening.settled:
                 self.steps = math.ceil(_LONGER * self.steps)
 
-    def _continued(self) -> Settled:
-        echo = np.array(self._samples)
-        return continued(echo, self._model.units.dt, self.frequencies, self._weights)
+    def _continued(self, columns: np.ndarray) -> Settled:
+        echo = np.array(self._samples)[:, columns]
+        return continued(echo, self._model.units.dt, self.frequencies, self._weights[:, columns])
+
+    def _all_continued(self) -> Settled:
+        values = np.empty_like(self._weights)
+        values[:, self._judged], doubt = self._continued(self._judged)
+        if not self._judged.all():
+            values[:, ~self._judged] = self._continued(~self._judged).values
+        return Settled(values, doubt)
 
     def amplitudes(self) -> Settled:
         """In m, for time as exp(−iωt) and distance from the origin: (frequencies, listeners)."""
         if not self._listening.continued:
             return Settled(self._faded().conj(), 0.0)
-        values, doubt = on_root(self._model.comm, self._continued)
+        values, doubt = on_root(self._model.comm, self._all_continued)
         if doubt > self._listening.settled:
             warnings.warn(
                 f"The echo has not died away, and its end leaves about {doubt:.2%} in the target "

@@ -44,7 +44,8 @@ def locate(mesh: dolfinx.mesh.Mesh, points: np.ndarray, among: np.ndarray) -> Lo
     DOLFINx's own test takes a curved cell for its nodes' hull, and its pull-back raises for a
     point well outside one. So it finds the candidates, and Newton's method decides.
     """
-    numbers = cells = np.zeros(0, dtype=np.int32)
+    numbers: np.ndarray = np.zeros(0, dtype=int)
+    cells = numbers
     places = np.zeros((0, 3))
     if len(among):
         shapes = mesh.geometry.x[compat.cell_nodes(mesh)]

@@ -12,15 +12,18 @@ from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.physics.signals import Signal, duration
 from fsi_dolfinx.physics.sources import PlaneWave, Source, Wave, rays_of
-from fsi_dolfinx.post.echo import Echo, Ending, Listening
+from fsi_dolfinx.post.aspects import Skeleton, skeleton
+from fsi_dolfinx.post.echo import Echo, Ending, Listening, checked_frequencies
 from fsi_dolfinx.post.probes import Probe
 from fsi_dolfinx.post.sampling import Sampler
 from fsi_dolfinx.post.spectra import joined_spectra
 from fsi_dolfinx.post.sweep import Sweep, looks
+from fsi_dolfinx.runtime.parallel import on_root
 
 # Of the bodies by sound after the pulse, before the echo is first looked at. Matter rings.
 _CROSSINGS = 3
 _CROSSINGS_OF_MATTER = 5
+_INTERPOLATED = 0.02  # of what an echo's end may leave, is left by summing waves for others
 
 
 class Answers(NamedTuple):
@@ -63,8 +66,10 @@ class Observation:
         if until is None:  # again, so that the end is the same whoever chose the delay
             end = self._first_end(self.sources, listening)
         self._ending = Ending(model.steps(end), until is None)
-        self.echo = self.sweep = None
+        self.echo: Echo | None = None
+        self.sweep: Sweep | None = None
         self._echo_counts = True
+        self._skeleton: Skeleton | None = None
         if listening:
             self._listen(listening)
 
@@ -76,11 +81,26 @@ class Observation:
         if listening.sources is not None:
             if not isinstance(wave, PlaneWave):
                 raise InputError("`aspects` need a plane wave, whose signal they take. Give one.")
-            planned = looks(self.model, wave, listening)
+            planned = looks(self.model, wave, *self._pairs(listening, listening.sources))
             self._echo_counts = np.allclose(planned[0].wave.direction, wave.direction, 0, 1e-12)
             directions = planned.pop(0).listeners if self._echo_counts else None
             self.sweep = Sweep(self.model, planned, listening, self._ending)
         self.echo = Echo(self.model, [(wave, directions)], listening, self._ending)
+
+    def _pairs(self, listening: Listening, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The sources and the listeners that must be marched."""
+        model = self.model
+        if listening.monostatic:
+            error = _INTERPOLATED * listening.settled
+            top = 2 * np.pi * checked_frequencies(model, listening).max()
+            top /= model.units.fluid.sound_speed
+            self._skeleton = on_root(
+                model.comm, lambda: skeleton(sources, model.port.positions, top, error)
+            )
+        if self._skeleton is None:
+            return sources, np.asarray(listening.directions)
+        few = sources[self._skeleton.chosen]
+        return np.repeat(few, len(few), axis=0), np.tile(few, (len(few), 1))
 
     def _first_end(self, sources: Sequence[Source], listening: Listening | None) -> float:
         wave = sources[0] if len(sources) == 1 else None
@@ -115,10 +135,11 @@ class Observation:
         """Once the march has ended, with the rows that the sampler gave. It ends the sweep."""
         if not self.echo:
             return Answers(table, np.zeros((0, 0)), 0.0)
-        own = [self.echo.amplitudes()] if self._echo_counts else []
-        return Answers(
-            table, *joined_spectra(own + (self.sweep.amplitudes() if self.sweep else []))
-        )
+        parts = [self.echo.amplitudes()] if self._echo_counts else []
+        amplitudes, doubt = joined_spectra(parts + (self.sweep.amplitudes() if self.sweep else []))
+        if self._skeleton:
+            amplitudes = self._skeleton.monostatic(amplitudes, self.echo.wavenumbers)
+        return Answers(table, amplitudes, doubt)
 
     def run(self) -> Answers:
         """March from rest, and keep only the answers."""

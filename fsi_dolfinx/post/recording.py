@@ -10,13 +10,13 @@ from fsi_dolfinx.coupling.state import State, states
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.physics.signals import TimeFunction, pulse_for
 from fsi_dolfinx.physics.sources import PlaneWave, Source, Wave
+from fsi_dolfinx.post.aspects import aspect_directions
 from fsi_dolfinx.post.echo import Listening
 from fsi_dolfinx.post.observation import Observation
 from fsi_dolfinx.post.probes import Probe
 from fsi_dolfinx.post.resolution import warn_if_coarse
 from fsi_dolfinx.post.sampling import Sampler
 from fsi_dolfinx.post.spectra import decibels
-from fsi_dolfinx.post.sweep import aspect_directions
 from fsi_dolfinx.problem import ScatteringProblem, model_of
 
 

@@ -29,7 +29,7 @@ def resolution(model: Model[Target], frequency: float) -> Resolution:
     """The sampling at `frequency` Hz. The larger triangles count for more, as they cover more."""
     surface = model.port.surface
     size = np.sqrt(np.average(surface.areas, weights=surface.areas) * 4 / np.sqrt(3))
-    crossing = model.body.solids and model.body.solids.shear_crossing
+    crossing = model.body.solids.shear_crossing if model.body.solids else None
     return Resolution(
         float(model.units.fluid.sound_speed / frequency / size),
         None if crossing is None else 1 / (frequency * crossing),

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from fsi_dolfinx.coupling import cost
 from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.coupling.model import Model
-from fsi_dolfinx.errors import InputError, check_number
 from fsi_dolfinx.physics.sources import PlaneWave
 from fsi_dolfinx.post.echo import Echo, Ending, Listening
 from fsi_dolfinx.post.spectra import Settled, joined_spectra
@@ -22,25 +21,6 @@ _LISTENER_BYTES = 150  # for a listener and a node
 _LISTENING_BYTES = 5e8  # at most, for the listeners of one march
 
 
-def aspect_directions(
-    aspects: ArrayLike, elevation: float = 0.0, source_aspect: float | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Towards the listener and towards the source, a row for each aspect. Angles are in degrees."""
-    listed = np.ravel(aspects).tolist()
-    if not listed or np.ndim(aspects) > 1:
-        raise InputError("aspects must be a list of one or more angles, in degrees.")
-    for aspect in listed:
-        check_number("Each of aspects", aspect, "degrees")
-    check_number("elevation", elevation, "degrees", least=-90, high=math.nextafter(90, 91))
-    if source_aspect is not None:
-        check_number("source_aspect", source_aspect, "degrees")
-    alpha = np.radians([listed, listed if source_aspect is None else [source_aspect] * len(listed)])
-    beta = np.full(alpha.shape, np.radians(elevation))
-    parts = np.cos(beta) * np.cos(alpha), np.cos(beta) * np.sin(alpha), np.sin(beta)
-    listeners, sources = np.stack(parts, axis=-1)
-    return listeners, sources
-
-
 class Look(NamedTuple):
     """One march of a sweep."""
 
@@ -48,21 +28,19 @@ class Look(NamedTuple):
     listeners: np.ndarray
 
 
-def looks(model: Model, like: PlaneWave, listening: Listening) -> list[Look]:
-    """Waves that have the signal of another, and reach the bodies when it does. Collective."""
+def looks(model: Model, like: PlaneWave, sources: ArrayLike, listeners: ArrayLike) -> list[Look]:
+    """For pairs of directions: waves with another's signal, which reach the bodies when it does."""
     points = model.port.positions
     travel = like.rays(points).distance.min()
     most = max(1, int(_LISTENING_BYTES / (_LISTENER_BYTES * len(points))))
     found = []
-    pairs = zip(
-        np.asarray(listening.sources).tolist(), np.asarray(listening.directions), strict=True
-    )
+    pairs = zip(np.asarray(sources).tolist(), np.asarray(listeners), strict=True)
     for source, group in itertools.groupby(pairs, key=lambda pair: pair[0]):
         onward = -np.array(source)
         origin = onward * ((points @ onward).min() - travel)
         wave = PlaneWave(tuple(onward), like.signal, tuple(origin))
-        listeners = np.array([listener for _, listener in group])
-        found += [Look(wave, listeners[k : k + most]) for k in range(0, len(listeners), most)]
+        own = np.array([listener for _, listener in group])
+        found += [Look(wave, own[k : k + most]) for k in range(0, len(own), most)]
     return found
 
 

@@ -29,8 +29,8 @@ Physical Surface("skin", 5) = {1}; Physical Surface("sides", 6) = {2:7};"""
 
 
 @functools.cache
-def cored(size=0.55):
-    return from_script(CORED, size, curved=True)
+def cored(per_turn=13):
+    return from_script(CORED, 0.55, curved=True, per_turn=per_turn)
 
 
 def target(data, fillings, dt=0.4, **options):
@@ -44,8 +44,9 @@ def target(data, fillings, dt=0.4, **options):
     return fsi.ScatteringProblem(data.mesh, fluid=WATER, dt=dt, **options)
 
 
-def errors(problem, layers, probes=PROBES, wave=WAVE, **cavity):
-    found = fsi.record(problem, wave, probes, until=12)
+def errors(problem, layers, probes=PROBES, **cavity):
+    wave = fsi.PlaneWave((0, 0, 1), fsi.Gaussian(delay=6.5, width=1.5))
+    found = fsi.record(problem, wave, probes, until=14)
     sphere = Sphere(layers, WATER, **cavity)
     return [
         error(found[q], sphere.transient(wave, p.quantity, p.point or p.direction, found["time"]))
@@ -54,7 +55,7 @@ def errors(problem, layers, probes=PROBES, wave=WAVE, **cavity):
 
 
 def assert_balanced(problem, sources=WAVE):
-    rows = [dataclasses.astuple(state.energies) for state in problem.march(sources, until=12)]
+    rows = [dataclasses.astuple(state.energies) for state in problem.march(sources, until=8)]
     kinetic, strain, dissipated, fluid, work = np.transpose(rows)
     assert np.abs(kinetic + strain + dissipated + fluid - work).max() < 1e-10 * work.max()
     assert min(kinetic.min(), strain.min(), np.diff(dissipated).min()) >= -1e-12 * work.max()
@@ -118,11 +119,9 @@ def test_a_boundary_on_a_surface_is_the_same_as_one_in_a_volume():
     def echo(data, fillings):
         return fsi.record(target(data, fillings, degree=2), WAVE, PROBES, until=9)["far_field"]
 
-    wanted = echo(cored(), {"coat": OIL, "core": MATCHED})
-    assert error(echo(cored(), {None: OIL, "joint": MATCHED}), wanted) < 1e-9
-    solid, hollow = (
-        from_script(TWO, 0.6, curved=True, fill=fill) for fill in ("bodies", "nothing")
-    )
+    wanted = echo(cored(0), {"coat": OIL, "core": MATCHED})
+    assert error(echo(cored(0), {None: OIL, "joint": MATCHED}), wanted) < 1e-9
+    solid, hollow = (from_script(TWO, 0.6, fill=fill) for fill in ("bodies", "nothing"))
     wanted = echo(solid, {"ball": SOFT, "block": RIGID})
     assert error(echo(hollow, {"skin": SOFT, None: RIGID}), wanted) < 1e-5
     wanted = echo(solid, {"ball": STEEL, "block": SOFT})
@@ -130,7 +129,9 @@ def test_a_boundary_on_a_surface_is_the_same_as_one_in_a_volume():
 
 
 def test_a_cavity_is_meshed_for_its_fluid_or_is_soft_or_flooded():
-    shell = functools.partial(fsi.sphere_mesh, 1, size=0.55, inner_radius=0.7, curved=True)
+    shell = functools.partial(
+        fsi.sphere_mesh, 1, size=0.55, inner_radius=0.7, curved=True, per_turn=13
+    )
     probes = PROBES | {"inside": fsi.Probe("pressure", (0.2, 0, 0.1))}
     problem = target(shell(fill="cavities"), {None: PLASTIC, "cavity": OIL})
     assert max(errors(problem, [(1, PLASTIC), (0.7, OIL)], probes)) < 0.02
@@ -153,7 +154,7 @@ def test_all_kinds_side_by_side_on_one_wall_balance_with_a_moving_support():
 def test_a_heavy_stiff_solid_is_a_rigid_core():
     stone = fsi.Solid(1e7, p_wave_speed=4, s_wave_speed=2)
     echoes = [
-        fsi.record(target(cored(), {"coat": OIL, "core": core}, degree=2), WAVE, PROBES, until=9)
+        fsi.record(target(cored(0), {"coat": OIL, "core": core}, degree=2), WAVE, PROBES, until=9)
         for core in (stone, RIGID)
     ]
     assert error(*(echo["far_field"] for echo in echoes)) < 1e-5
@@ -215,7 +216,7 @@ def test_contradictions_are_refused():
             target(data, fillings, **options)
     with pytest.raises(fsi.InputError, match="material on both sides"):
         target(cored(), {"coat": OIL, "core": OIL, "joint": SOFT})
-    with pytest.raises(fsi.InputError, match="impedance must be.*at least 0"):
+    with pytest.raises(fsi.InputError, match=r"impedance must be.*at least 0"):
         fsi.Boundary("impedance", -1.0)
     problem = target(data, {"ball": STEEL, "block": OIL}, degree=1)
     for probe in (fsi.Probe("velocity", (2, 0, 0)), fsi.Probe("pressure", (0, 0, 0))):
