@@ -1,9 +1,10 @@
 """Long marches after a short pulse, on awkward bodies. Ranks share out the cases.
 
-    stability.py [energy] [energy4] [random]
+    stability.py [energy] [energy4] [random] [kinds]
 
 The first two take 10,000 steps on each body of bodies.py, and `random` takes 100,000 steps of
-`energy4` on ten seeded, graded meshes. The pulse is two steps wide, so it rings every mode. A row
+`energy4` on ten seeded, graded meshes. `kinds` takes 10,000 on bodies that are no plain solid.
+The pulse is two steps wide, so it rings every mode. A row
 gives the largest pressure and solid energy in the last fifth of the run, over those in the second
 fifth: above 1 would be growth.
 """
@@ -33,6 +34,17 @@ MATERIALS = {
         fsi.Fluid.named("water"),
     ),
 }
+WATER = fsi.Fluid.named("water")
+KINDS = {
+    "rigid": (fsi.Boundary("rigid"), WATER),
+    "soft": (fsi.Boundary("soft"), WATER),
+    "impedance": (fsi.Boundary("impedance", 4e6), WATER),
+    "air in water": (fsi.Fluid.named("air"), WATER),
+    "oil in water": (fsi.Fluid(750, 1300), WATER),
+    "flesh in water": (fsi.Fluid(1050, 1550), WATER),
+    "lossy acrylic": (fsi.Solid.named("acrylic", loss_factor=0.02, loss_frequency=500), WATER),
+}
+ARGUMENTS = {fsi.Solid: "solid", fsi.Fluid: "fluid_region", fsi.Boundary: "boundary"}
 
 
 def ring(
@@ -42,11 +54,11 @@ def ring(
     curved = scheme == "energy4"
     size, script = BODIES[name] if name in BODIES else random_body(int(name.split()[1]))
     size *= COARSER if curved and name in BODIES else 1
-    solid, fluid = MATERIALS[material]
+    filling, fluid = (MATERIALS | KINDS)[material]
     dt = courant * size / fluid.sound_speed
     problem = fsi.ScatteringProblem(
         body(size, script, curved).mesh,
-        solid=solid,
+        **{ARGUMENTS[type(filling)]: filling},
         fluid=fluid,
         dt=dt,
         flood_cavities=name.startswith("flooded"),
@@ -90,6 +102,18 @@ STUDIES = {
         (f"seed {k}", (0.25, 0.5, 1.0, 2.0)[k % 4], list(MATERIALS)[k % 3], 1, 100_000, "energy4")
         for k in range(10)
     ],
+    "kinds": [
+        (
+            ("cube", "torus", "two bodies", "cone")[(k + 2 * s) % 4],
+            (0.5, 2.0)[(k + s) % 2],
+            kind,
+            2,
+            10_000,
+            scheme,
+        )
+        for s, scheme in enumerate(("energy", "energy4"))
+        for k, kind in enumerate(KINDS)
+    ],
 }
 
 
@@ -97,8 +121,8 @@ def study(name: str, comm: MPI.Comm) -> None:
     for case in STUDIES[name][comm.rank :: comm.size]:
         found = ring(*case)
         first, second, *_, last = (part.max(axis=0) for part in np.array_split(found, 5))
-        ratios = (f"{x:.2f}" for x in last / second)
-        row(*case[:4], len(found) - 1, f"{last[0] / first[0]:.0e}", *ratios)
+        ratios = (f"{a / b:.2f}" if b else "" for a, b in zip(last, second, strict=True))
+        row(*case[:4], case[5], len(found) - 1, f"{last[0] / first[0]:.0e}", *ratios)
 
 
 if __name__ == "__main__" and MPI.COMM_WORLD.size > 1:
@@ -106,7 +130,15 @@ if __name__ == "__main__" and MPI.COMM_WORLD.size > 1:
 elif __name__ == "__main__":
     for name in sys.argv[1:] or STUDIES:
         print(f"\n## {name}\n")
-        columns = "body", "cΔt / size", "materials", "degree", "steps", "last pressure / peak"
+        columns = (
+            "body",
+            "cΔt / size",
+            "materials",
+            "degree",
+            "scheme",
+            "steps",
+            "last pressure / peak",
+        )
         header(*columns, "pressure", "energy")
         print("".join(sorted(launch(2, __file__, name).splitlines(keepends=True))))
     side_by_side(Path("results/schemes.png"))

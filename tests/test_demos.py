@@ -57,6 +57,16 @@ def test_polar_sweep(tmp_path):
     assert (strength[2] > strength[0] + 5).all()
 
 
+def test_fish(tmp_path):
+    """At long waves the echo is the bladder's, and that of a soft body is its capacitance."""
+    found = demo("fish")(70, 15e3, tmp_path)
+    a, b = 0.018, np.sqrt(0.005 * 0.004)
+    capacitance = np.sqrt(a * a - b * b) / np.arccosh(a / b)
+    level = found[(found["frequency"] == 10e3) & (found["aspect"] == 89)]["target_strength"]
+    assert level == pytest.approx(20 * np.log10(capacitance), abs=1.5)
+    assert (tmp_path / "target_strength_map.png").exists()
+
+
 def test_shock(tmp_path):
     coarse, fine = (demo("shock")(size, tmp_path) for size in (0.3, 0.17))
     assert all(fine[pole] < min(coarse[pole], 0.2) for pole in ("near", "far"))
