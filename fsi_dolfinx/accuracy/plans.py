@@ -29,7 +29,7 @@ from fsi_dolfinx.problem import SPLITS
 
 # For 1% in `energy4`. Each grows as tolerance^(−1/order).
 _STEPS_A_PERIOD = 5.8
-_HATS_A_WAVELENGTH = 7.0
+_HATS_A_WAVELENGTH = 8.0
 # A pulse has only a tenth of its peak at its highest frequency, but a target strength is read
 # there in full, with its resonances. On the other hand, it is read far from the hats.
 _STEPS_FOR_AN_ECHO = 8.5
@@ -182,19 +182,26 @@ class Planner:
         size = self.given.get("size", size) if self.remeshable else shape.facet
         degree = self.given.get("degree", (3 if size <= cells[3] else 4) if order > 2 else 2)
 
-        mesh: dict[str, Any] = dict.fromkeys(("size", "inner_size", "per_turn"))
-        if self.remeshable:
-            size = min(size, cells[degree])
-            size = self.given.get("size", _rounded(min(size, self.given.get("inner_size", size))))
-            inside = _SOUND * sound / frequency / (_CELLS_A_WAVELENGTH[degree] * fineness)
-            mesh = {
-                "size": size,
-                "inner_size": max(size, _rounded(min(_GROWTH * size, inside))),
+        def sizes(degree: int) -> dict[str, Any]:
+            if not self.remeshable:
+                return dict.fromkeys(("size", "inner_size", "per_turn"))
+            outer = _rounded(min(size, cells[degree], self.given.get("inner_size", size)))
+            outer = self.given.get("size", outer)
+            inner = _SOUND * sound / frequency / (_CELLS_A_WAVELENGTH[degree] * fineness)
+            chosen = {
+                "size": outer,
+                "inner_size": max(outer, _rounded(min(_GROWTH * outer, inner))),
                 "per_turn": 0.0 if "size" in self.given else _rounded(_CELLS_A_TURN * fineness),
             }
-            mesh |= {name: self.given[name] for name in mesh.keys() & self.given.keys()}
-            shape = shape_at(mesh)
-        least = 2 if needs.solids or needs.regions else 1  # for the detail in a cell of high degree
+            return {name: self.given.get(name, value) for name, value in chosen.items()}
+
+        if self.remeshable:
+            shape = shape_at(sizes(degree))
+        # Curvature may have made the cells small enough for a lower degree.
+        lower = (p for p in range(3 if needs.solids else 2, degree) if shape.facet <= cells[p])
+        degree = self.given.get("degree", next(lower, degree))
+        mesh = sizes(degree)
+        least = 2 if needs.solids or degree > 2 else 1  # for the detail in a cell of high degree
         split = min(max(math.ceil(shape.facet / hat - 0.2), least), SPLITS[-1])
         step = _rounded(1 / (rate * denser))
         return replace(Plan(self.scheme.basis.name, degree, split, step, **mesh), **self.given)

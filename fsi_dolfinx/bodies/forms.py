@@ -96,7 +96,7 @@ def isotropic_forms(
     damping = None
     if any(solid.mass_damping or solid.stiffness_damping for solid in solids.values()):
         alpha, beta = constant("mass_damping"), constant("stiffness_damping")
-        damping = alpha * inertial * dx + beta * elastic * dx_strain
+        damping = (alpha * inertial + beta * elastic) * dx
     stiffness = elastic * dx_strain
     relaxations = {k: relaxation(solid) for k, solid in solids.items()}
     losses = [

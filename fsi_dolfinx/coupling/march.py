@@ -17,7 +17,7 @@ from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.physics.sources import Source, incident_pressure
 from fsi_dolfinx.runtime.parallel import log_progress, together
 
-_KEPT = ("present", "after")
+_NAMES = ("earlier", "before", "present", "after")  # of the levels in a snapshot
 _thread_pools = cache(ThreadpoolController)  # finding them takes a while
 
 
@@ -33,7 +33,7 @@ class March:
         self._sources = sources
         self._guard = Guard(port, stepper.mass, stepper.scheme, units)
         self.step = -1  # of the last reading given, as are the levels
-        self._present = self._after = stepper.rest()
+        self._levels = (stepper.rest(),) * (stepper.scheme.readout.steps - 1)
 
     def readings(self, last: int) -> Iterator[Reading]:
         """Those that remain, up to step `last`. Collective."""
@@ -48,7 +48,7 @@ class March:
         shared = marches[0]._stepper
         # Idle BLAS threads spin, which would take the cores from the history sum.
         with _thread_pools().limit(limits=1), np.errstate(over="ignore", invalid="ignore"):
-            begun = [march._stepper.begin(march.step + 2, march._after) for march in marches]
+            begun = [march._stepper.begin(march.step + 2, march._levels[-1]) for march in marches]
             with shared.stopwatch.timing("solve"):
                 solved = shared.system.solve([part.right for part in begun], marches[0].step + 2)
             return list(map(March._finish, marches, begun, solved))
@@ -57,8 +57,8 @@ class March:
         port, units = self._port, self._units
         newest = self._stepper.finish(begun, solved)
         self._guard.check(self.step + 2, newest)
-        levels = self._present, self._after, newest
-        _, self._present, self._after = levels
+        levels = *self._levels, newest
+        self._levels = levels[1:]
         self.step += 1
         with together(port.comm):
             t = self.step * units.dt
@@ -69,7 +69,7 @@ class March:
 
     def snapshot(self) -> dict[str, Any]:
         """All that `restore` needs, whole on rank 0 and free of the partition. Collective."""
-        levels = self._present, self._after
+        levels = self._levels
         return {
             "step": self.step,
             "supplied": self._guard.supplied,
@@ -77,21 +77,21 @@ class March:
             "body": self._stepper.motion.snapshot([level.body for level in levels]),
             **{
                 name: level.surface._asdict() | {"energies": astuple(level.energies)}
-                for name, level in zip(_KEPT, levels, strict=True)
+                for name, level in zip(_NAMES[-len(levels) :], levels, strict=True)
             },
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Go on from a snapshot, which every rank has. Collective."""
-        self._present, self._after = (
+        names = _NAMES[-len(self._levels) :]
+        bodies = self._stepper.motion.restore(saved.get("body", {}), len(names))
+        self._levels = tuple(
             Level(
                 body,
                 OnSurface(*(saved[name][field] for field in OnSurface._fields)),
                 Energies(*saved[name]["energies"].tolist()),
             )
-            for name, body in zip(
-                _KEPT, self._stepper.motion.restore(saved.get("body", {}), len(_KEPT)), strict=True
-            )
+            for name, body in zip(names, bodies, strict=True)
         )
         self._stepper.past.restore(saved["past"])
         self.step = int(saved["step"])

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fsi_dolfinx.coupling.port import Port
+from fsi_dolfinx.coupling.readout import VELOCITY
 from fsi_dolfinx.coupling.schemes import Scheme
 from fsi_dolfinx.coupling.stepper import Energies, Level
 from fsi_dolfinx.coupling.units import Units
@@ -14,17 +15,17 @@ from fsi_dolfinx.physics.sources import Source
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """Three levels, read at the middle one's time or some part of a step `earlier`.
+    """Some levels, read at the time of the last but one, or some part of a step `earlier`.
 
     Attributes:
-        step: The middle level's number, from 0.
-        levels: The one before, that one, and the one after.
+        step: That level's number, from 0.
+        levels: Those that the scheme's readout takes, the newest last.
         incident: The incident pressure at the port's nodes, at that time.
         sources: With their delays.
     """
 
     step: int
-    levels: tuple[Level, Level, Level]
+    levels: tuple[Level, ...]
     incident: np.ndarray
     sources: tuple[Source, ...]
     port: Port
@@ -40,7 +41,7 @@ class Reading:
     def energies(self) -> Energies:
         """The balance."""
         return Energies(
-            *(self.units.force * part for part in vars(self.levels[1].energies).values())
+            *(self.units.force * part for part in vars(self.levels[-2].energies).values())
         )
 
     def motion(
@@ -54,12 +55,8 @@ class Reading:
         self, earlier: float = 0.0, places: np.ndarray | slice = slice(None)
     ) -> np.ndarray:
         """The total pressure in the fluid regions, at some `places` among their nodes."""
-        e, integral = self.scheme.constant, self.scheme.integral
-        steps = (level.body["fluid"].at(places) for level in self.levels)
-        moments = [
-            np.linalg.inv(integral - e @ e.T) @ (step.moments - e * step.u) for step in steps
-        ]
-        return self.units.pressure * self.scheme.readout.value(moments, earlier)
+        steps = [level.body["fluid"].at(places) for level in self.levels]
+        return self.units.pressure * self.scheme.readout.motion(steps, VELOCITY, earlier)
 
     def hat_pressure(self, earlier: float = 0.0) -> np.ndarray:
         """The scattered pressure's factor on each hat."""
@@ -79,14 +76,14 @@ class Reading:
     @property
     def potential(self) -> np.ndarray:
         """The scattered potential there."""
-        present = self.levels[1].surface
+        present = self.levels[-2].surface
         phi = present.phi + self.scheme.damping * present.missed
         return self.units.fluid.sound_speed * self._at_nodes(phi)
 
     @property
     def radiating(self) -> tuple[np.ndarray, np.ndarray]:
         """The newest step's signals for the readout's taps, in m²/s."""
-        newest = self.levels[2].surface
+        newest = self.levels[-1].surface
         first = newest.phi[None] if self.scheme.readout.potentials else newest.pressure
         c = self.units.fluid.sound_speed
         return c * first, c * newest.mean_lam

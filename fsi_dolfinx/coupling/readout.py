@@ -1,7 +1,7 @@
 """How a scheme's steps are read as values at a time. Times are in steps.
 
-The march runs one step ahead, so three steps are known: the one that ends at the present time,
-and its two neighbours. `earlier` is how long before the present a value is wanted.
+The march runs one step ahead, so the steps that are known are the one that ends at the present
+time, the next, and some before it. `earlier` is how long before the present a value is wanted.
 """
 
 import math
@@ -33,18 +33,20 @@ class Readout(Protocol):
     """The outputs of a scheme, to its own order.
 
     Attributes:
+        steps: How many it reads.
         times: The values of `earlier` that probes record, the present last.
         taps: How the signals that radiate are read at a delay.
         potentials: Whether those are φ and λ, which give the mean potential over a step. If not,
             they are the pressure and λ, which give the pressure.
     """
 
+    steps: int
     times: tuple[float, ...]
     taps: tuple[Taps, ...]
     potentials: bool
 
     def value(self, moments: Sequence[np.ndarray], earlier: float) -> np.ndarray:
-        """A field that is known by its moments (modes, nodes) on the three steps."""
+        """A field that is known by its moments (modes, nodes) on those steps."""
 
     def motion(self, steps: Sequence[Kinematics], derivative: int, earlier: float) -> np.ndarray:
         """The displacement, or one of its derivatives."""
@@ -53,6 +55,7 @@ class Readout(Protocol):
 class Centred:
     """Second order, at the present time alone."""
 
+    steps = 3
     times: tuple[float, ...] = (0.0,)
     taps: tuple[Taps, ...] = STEP_MEANS
     potentials = True
@@ -76,32 +79,29 @@ def mode(degree: int) -> Polynomial:
     return math.sqrt(2 * degree + 1) * shifted
 
 
-def _shapes(starts: Sequence[int], conditions: np.ndarray) -> list[Polynomial]:
-    """For each moment on some steps, the polynomial by which it enters a fit.
+def _shapes(starts: Sequence[int]) -> list[Polynomial]:
+    """For the mean and the slope on each of some steps, the polynomial by which it enters a fit.
 
-    The fit matches the `conditions`, which are rows of weights on those moments. Time runs from the
-    start of the present step.
+    The scheme leaves a smooth error of third order in the slopes, which each derivative would
+    magnify. So the fit matches all the means, but only two differences of the slopes, of the
+    highest order that there is. Time runs from the start of the present step.
     """
-    modes = conditions.shape[1] // len(starts)
+    count = len(starts)
+    conditions = np.zeros((count + 2, 2 * count))
+    conditions[:count, ::2] = np.eye(count)
+    conditions[count:, 1::2] = np.diff(np.eye(count), count - 2, axis=0)
     powers = [Polynomial.basis(k) for k in range(len(conditions))]
     moments = [
         [(mode(i) * power(Polynomial([start, 1]))).integ()(1.0) for power in powers]
         for start in starts
-        for i in range(modes)
+        for i in range(2)
     ]
     return [Polynomial(c) for c in np.linalg.solve(conditions @ moments, conditions).T]
 
 
 def _radiating_taps() -> tuple[Taps, ...]:
-    """A fit to the means of four steps, and to the second differences of their slopes.
-
-    Where delays are stationary, as across a ball, the scheme leaves a smooth error in the slopes.
-    A derivative would magnify it, and second differences take it out.
-    """
-    conditions = np.zeros((6, 4, 2))
-    conditions[:4, :, 0] = np.eye(4)
-    conditions[4:, :, 1] = np.diff(np.eye(4), 2, axis=0)
-    shapes = _shapes((1, 0, -1, -2), conditions.reshape(6, 8))
+    """A fit to four steps, which is as many as the kernels take."""
+    shapes = _shapes((1, 0, -1, -2))
     back = Polynomial([1, -1])
     values = [shape(back) for shape in shapes]
     rates = [shape.deriv()(back) for shape in shapes]
@@ -109,7 +109,7 @@ def _radiating_taps() -> tuple[Taps, ...]:
 
 
 class Fitted:
-    """The quintic that has the means and slopes of all three steps, read in the middle one.
+    """A fit to five steps, read in the fourth. Two derivatives of it are still of fourth order.
 
     Moments are accurate to the scheme's full order even where end values are not, as in a stiff
     body that follows its load.
@@ -118,12 +118,13 @@ class Fitted:
         rows: The times in a step that probes record.
     """
 
+    steps = 5
     potentials = False
 
     def __init__(self, rows: int) -> None:
         self.times = tuple(k / rows for k in reversed(range(rows)))
         self.taps = _radiating_taps()
-        self._shapes = _shapes((-1, 0, 1), np.eye(6))
+        self._shapes = _shapes(range(2 - self.steps, 2))
         self._weights = cache(self._weights_at)
 
     def value(self, moments: Sequence[np.ndarray], earlier: float) -> np.ndarray:

@@ -26,7 +26,7 @@ def curved_ball(size, dt, solid=DAMPED, **options):
 def test_the_order_in_time_is_four():
     """On one mesh, beside a far shorter step. The wave has a near field."""
     wave = fsi.PointSource((0.5, 0, -2.5), fsi.Gaussian(delay=4, width=1))
-    runs = [fsi.record(curved_ball(0.9, dt), wave, PROBES, until=10) for dt in (0.5, 0.25, 0.0625)]
+    runs = [fsi.record(curved_ball(0.9, dt, split=2), wave, PROBES, until=10) for dt in (0.5, 0.25, 0.0625)]
     for name in PROBES:
         coarse, fine = (error(runs[k][name], runs[2][name][:: 8 >> k]) for k in (0, 1))
         assert coarse / fine > 2**3.5, (name, coarse, fine)
