@@ -26,7 +26,10 @@ def curved_ball(size, dt, solid=DAMPED, **options):
 def test_the_order_in_time_is_four():
     """On one mesh, beside a far shorter step. The wave has a near field."""
     wave = fsi.PointSource((0.5, 0, -2.5), fsi.Gaussian(delay=4, width=1))
-    runs = [fsi.record(curved_ball(0.9, dt, split=2), wave, PROBES, until=10) for dt in (0.5, 0.25, 0.0625)]
+    runs = [
+        fsi.record(curved_ball(0.9, dt, split=2), wave, PROBES, until=10)
+        for dt in (0.5, 0.25, 0.0625)
+    ]
     for name in PROBES:
         coarse, fine = (error(runs[k][name], runs[2][name][:: 8 >> k]) for k in (0, 1))
         assert coarse / fine > 2**3.5, (name, coarse, fine)
@@ -34,8 +37,8 @@ def test_the_order_in_time_is_four():
 
 def test_the_order_in_space_is_three_or_more_and_every_quantity_is_accurate():
     errors, triangles = [], []
-    for size in (0.7, 0.4):
-        problem = curved_ball(size, 0.25, degree=3)
+    for size in (0.55, 0.28):
+        problem = curved_ball(size, 0.2, degree=3)
         found = fsi.record(problem, WAVE, PROBES, until=12)
         sphere = Sphere([(1, DAMPED)], WATER)
         exact = {
@@ -46,7 +49,7 @@ def test_the_order_in_space_is_three_or_more_and_every_quantity_is_accurate():
         triangles.append(len(problem.surface.triangles))
     assert max(errors[1]) < 2e-3
     assert np.log(np.divide(*errors))[:2].min() / np.log(np.sqrt(triangles[1] / triangles[0])) > 3
-    np.testing.assert_allclose(np.diff(found["time"]), 0.25 / 4)
+    np.testing.assert_allclose(np.diff(found["time"]), 0.2 / 4)
 
 
 @pytest.mark.parametrize("flooded", [False, True])
