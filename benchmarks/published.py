@@ -58,7 +58,7 @@ ROWS = [
     Row("weak shell", SHELL, [CORE, WEAK], 0.01, BAND, "ShellSphere_WeaklyScattering", 200),
     Row("soft spheroid", SPHEROID, [SOFT], 0.005, ANGLES, "ProlateSpheroid_PressureRelease"),
     Row("rigid spheroid", SPHEROID, [RIGID], 0.005, ANGLES, "ProlateSpheroid_Rigid"),
-    Row("weak spheroid", SPHEROID, [WEAK], 0.01, ANGLES, "ProlateSpheroid_WeaklyScattering"),
+    Row("weak spheroid", SPHEROID, [WEAK], 0.003, ANGLES, "ProlateSpheroid_WeaklyScattering"),
     Row("rigid cylinder", CYLINDER, [RIGID], 0.02, *figure_of("07-08", "Rigid-Cylinder")),
     Row("soft cylinder", CYLINDER, [SOFT], 0.02, *figure_of("07-08", "PressRel-Cylinder")),
     Row("gas spheroid", SPHEROID, [GAS], 0.02, *figure_of("05", "Gas-Pspheroid")),

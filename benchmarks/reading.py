@@ -23,7 +23,7 @@ def peak():
     return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
 
 before, start = peak(), time.perf_counter()
-mesh = read_whole([Path(sys.argv[1])], Sizing(None, 1e12), 1.0, None)
+mesh = read_whole(Path(sys.argv[1]), Sizing(None, 1e12), 1.0, None)
 print(len(mesh.cells), time.perf_counter() - start, peak() - before)
 """
 

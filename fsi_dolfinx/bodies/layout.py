@@ -118,8 +118,10 @@ class Layout:
     def unfilled(self, cell: int) -> InputError:
         """The error for a cell that needs a filling."""
         inside = ", ".join(repr(key) for key, cells in self._regions.items() if cell in cells)
+        needed = "material" if self.mesh.topology.dim == 3 else "boundary"
         return self.refusal(
-            cell, f"has no material. Give one to its region ({inside or 'none yet'})."
+            cell,
+            f"has no {needed}. Give one to its region ({inside or 'none yet'}), or one with no region.",
         )
 
     def _cells_of(self, key: Any, others: Mapping[Any, np.ndarray]) -> np.ndarray:

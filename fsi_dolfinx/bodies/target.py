@@ -102,11 +102,16 @@ class Target:
         layout, comm = self.layout, self.port.comm
         matter = layout.numbers(lambda filling: not isinstance(filling, Boundary))
         felt = np.concatenate([self.on_port, layout.beyond[layout.cells(matter)].ravel()])
-        for k in layout.numbers(lambda filling: isinstance(filling, Boundary | Fluid)):
-            name = f"The {type(layout.fillings[k]).__name__.lower()} {layout.name(k)}"
+        solids = layout.numbers(lambda filling: isinstance(filling, Solid))
+        any_solid = comm.allreduce(len(layout.cells(solids)))
+        for k, filling in enumerate(layout.fillings):
+            name = f"The {type(filling).__name__.lower()} {layout.name(k)}"
             if not comm.allreduce((layout.choice == k).sum() + (layout.marks == k).sum()):
-                raise InputError(f"{name} has no body left. Name its region, or remove it.")
-            if k not in matter and not comm.allreduce((felt == k).sum()):
+                problem = f"{name} has no body left. Name its region, or remove it."
+                if not (k in solids and any_solid):
+                    raise InputError(problem)
+                logger.warning(problem)
+            elif k not in matter and not comm.allreduce((felt == k).sum()):
                 logger.warning("%s has no effect, since no sound reaches it.", name)
 
     def solid(self, needed_by: str) -> Solids:

@@ -70,7 +70,12 @@ def make_mesh(case: Case, folder: Path, comm: MPI.Comm) -> Whole:
             table.size, memory, table.inner_size, bool(table.curved), table.per_turn or 0.0, fill
         )
         if paths := mesh_paths(table, folder):
-            return read_whole(paths, sizing, table.scale, table.regions)
+            return read_whole(
+                paths if isinstance(table.file, list) else paths[0],
+                sizing,
+                table.scale,
+                table.regions,
+            )
         if table.shape == "sphere":
             return shapes.sphere(t["radius"], t["inner_radius"], sizing)
         if table.shape == "box":

@@ -1,5 +1,6 @@
 """The regions that a case names, and what it fills them with."""
 
+import logging
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -13,6 +14,8 @@ from fsi_dolfinx.physics.materials import Solid, for_band
 from fsi_dolfinx.runtime.text import folded
 
 _FASTEST_SHEAR = 13e3  # m/s
+
+logger = logging.getLogger(__name__)
 
 
 def find(kind: str, key: Key, regions: Mapping[Key, Any]) -> Key:
@@ -30,6 +33,8 @@ def bodies_of(case: Case, data: MeshData, highest_frequency: float) -> dict[str,
         key = table.region
         if key is not None and name == "boundary":
             key = find("", key, {**data.cells, **data.facets})
+            if key in data.cells and key in data.facets:
+                logger.warning("The boundary's region %r is the volume, not the surface.", key)
         elif key is not None:
             key = find("volume", key, data.cells)
         if key in arguments.setdefault(name, {}):

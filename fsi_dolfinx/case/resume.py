@@ -32,7 +32,9 @@ def identity(case: Case, signals: list[Signal], folder: Path) -> dict[str, Any]:
     tables = {"solver": {}, "time": {}} | tables
     if paths := mesh_paths(case.mesh, folder):
         digests = [hashlib.sha256(read_bytes(path)).hexdigest() for path in paths]
-        names = [path.stem for path in paths] * (len(paths) > 1)  # which are the regions'
+        names = [path.stem for path in paths] * isinstance(
+            case.mesh.file, list
+        )  # which are the regions'
         tables["mesh"]["file"] = " ".join(digests + names)
     for table, signal in zip(with_signals(tables), signals, strict=True):
         if isinstance(signal, Measured):
@@ -77,6 +79,8 @@ def recall(study: Study, saved: dict[str, Any], identity: dict[str, Any]) -> Set
         raise InputError(
             f"The checkpoint belongs to a different case: it differs in [{'], ['.join(changed)}], "
             "or in a file named there. Undo the change, or choose another folder."
+            + " A pulse that is left out follows the highest frequency."
+            * (changed == ["incident"] and bool(study.case.target_strength))
         )
     delays = saved["case"]["delays"].tolist()
     mesh = saved["case"]["mesh"]

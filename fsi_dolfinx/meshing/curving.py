@@ -7,18 +7,20 @@ import logging
 
 import basix
 import numpy as np
+from scipy.optimize import minimize
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import cg
 
 from fsi_dolfinx.errors import place
 from fsi_dolfinx.meshing.elements import ABSENT, EDGES, Elements, distinct_rows, find_rows
-from fsi_dolfinx.meshing.quality import least_stretch
+from fsi_dolfinx.meshing.quality import lattice_slopes, least_stretch
 
 _CELL = basix.CellType.tetrahedron
 _ELEMENT = basix.create_element(basix.ElementFamily.P, _CELL, 2)
 _ENDS = np.array(basix.topology(_CELL)[1])
 _STRAIGHT = 1e-5  # of an edge: a smaller bulge is a file's rounding
 _SOUND = 0.1  # the least Jacobian, as a part of the straight cell's, that is left alone
+_AIM = 0.2  # the Jacobian below which untangling pushes
 _EASING = 0.8  # of a bulge, each time that its cell is still not sound
 
 logger = logging.getLogger(__name__)
@@ -102,7 +104,9 @@ def made_sound(
     edges, own = edges_of(cells)
     held = found.any(axis=1)
     held[find_rows(edges, kept.reshape(-1, 2))] = True
-    return _eased(points, cells, own, _followed(points[cells], own, found, held))
+    corners = points[cells]
+    found = _untangled(corners, own, _followed(corners, own, found, held), held)
+    return _eased(points, cells, own, found)
 
 
 def _followed(
@@ -126,13 +130,52 @@ def _followed(
     return found
 
 
+def _shapes(corners: np.ndarray, bulges: np.ndarray) -> np.ndarray:
+    return np.hstack([corners, corners[:, _ENDS].mean(axis=2) + bulges])
+
+
+def _untangled(
+    corners: np.ndarray, own: np.ndarray, found: np.ndarray, held: np.ndarray
+) -> np.ndarray:
+    """Bend the inner edges about cells that are nearly inside out, so the walls may stay true."""
+    near = least_stretch(_ELEMENT, _shapes(corners, found[own])) < _SOUND
+    free = np.zeros(len(found), dtype=bool)
+    for _ in range(2):
+        free[own[near]] = True
+        free &= ~held
+        near = free[own].any(axis=1)
+    if not free.any():
+        return found
+    corners = corners[near] - corners[near, :1]
+    own = own[near]
+    straight = np.linalg.det(corners[:, 1:])[:, None]
+    unit = np.cbrt(np.abs(straight)).mean()
+    slopes = lattice_slopes(_ELEMENT)
+    found = found.copy()
+
+    def penalty(moves: np.ndarray) -> tuple[float, np.ndarray]:
+        found[free] = unit * moves.reshape(-1, 3)
+        rows = slopes @ _shapes(corners, found[own])[:, None]
+        cofactors = np.cross(np.roll(rows, -1, axis=2), np.roll(rows, -2, axis=2))
+        lacking = np.maximum(_AIM - (rows * cofactors)[:, :, 0].sum(axis=2) / straight, 0.0)
+        pulls = np.einsum(
+            "cq,qak,cqax->ckx", lacking / straight, slopes[..., 4:], cofactors, optimize=True
+        )
+        gradient = np.zeros_like(found)
+        np.add.at(gradient, own, -2 * unit * pulls)
+        return float((lacking**2).sum()), gradient[free].ravel()
+
+    start = found[free].ravel() / unit
+    penalty(minimize(penalty, start, jac=True, method="L-BFGS-B", options={"maxiter": 200}).x)
+    return found
+
+
 def _eased(points: np.ndarray, cells: np.ndarray, own: np.ndarray, found: np.ndarray) -> np.ndarray:
     """Flatten the edges of any cell that is nearly inside out, until none is."""
     eased = np.zeros(len(cells), dtype=bool)
     suspects = np.arange(len(cells))
     while len(suspects):
-        corners = points[cells[suspects]]
-        shapes = np.hstack([corners, corners[:, _ENDS].mean(axis=2) + found[own[suspects]]])
+        shapes = _shapes(points[cells[suspects]], found[own[suspects]])
         bad = suspects[least_stretch(_ELEMENT, shapes) < _SOUND]
         eased[bad] = True
         changed = np.zeros(len(found), dtype=bool)

@@ -62,10 +62,13 @@ _WITH_GROUPS: dict[str, Callable[[Path], Elements]] = {
 logger = logging.getLogger(__name__)
 
 
-def read_whole(paths: Sequence[Path], sizing: Sizing, scale: float, regions: str | None) -> Whole:
+def read_whole(
+    files: Path | list[Path], sizing: Sizing, scale: float, regions: str | None
+) -> Whole:
     """Read or mesh a file, or several closed surfaces. `regions` names the regions' cell array."""
     check_number("scale", scale, "metres for each unit of the file", low=0)
     own_units = sizing.in_units(scale)
+    paths = files if isinstance(files, list) else [files]
     parts = []
     for path in paths:
         check_readable(path)
@@ -73,23 +76,26 @@ def read_whole(paths: Sequence[Path], sizing: Sizing, scale: float, regions: str
             parts.append(_elements(path, own_units, scale, regions))
     label = ", ".join(map(str, paths))
     geometry = paths[0].suffix.lower() in _MESHERS
-    names = [path.stem for path in paths] if len(paths) > 1 else []
+    names = [path.stem for path in paths] if isinstance(files, list) else []
     with _blaming(Path(label)):
         elements = _nested(paths, parts) if names else parts[0]
         solid = bool(elements.of(*VOLUMES))
+        # New triangles would lie on the corners' facets, and lose the curvature of second order.
+        kept = solid or geometry or any(b.nodes.size > b.corners.size for b in elements.blocks)
         if not solid:
             check_nodes(elements)
             if sizing.fill != "nothing":
                 logger.info("%s holds a surface alone, which is taken to enclose the solid.", label)
-            # Faces that have been meshed are kept.
             elements = skins.filled(
-                elements, replace(own_units, size=None) if geometry else own_units, names
+                elements, replace(own_units, size=None) if kept else own_units, names
             )
         mesh = finished(elements, scale, sizing)
-    if geometry or not solid:
+    if geometry or not kept:
+        if sizing.per_turn and not (sizing.size or geometry):
+            logger.warning("%s keeps its own triangles, so `per_turn` needs a `size`.", label)
         note_cap(sizing, mesh.points)
         return mesh
-    if sizing.size or sizing.inner_size or sizing.per_turn:
+    if sizing.size or (sizing.inner_size and solid) or sizing.per_turn:
         logger.warning("%s is a finished mesh, so `size` has no effect on it.", label)
     return mesh._replace(remeshable=False)
 
@@ -131,7 +137,7 @@ def _nested(paths: Sequence[Path], parts: Sequence[Elements]) -> Elements:
     for path, part in zip(paths, parts, strict=True):
         if path.suffix.lower() in _MESHERS or part.of(*VOLUMES) or not part.of(*SURFACES):
             raise InputError(
-                f"Several files must each be the mesh of a closed surface, and {path} is not. "
+                f"The files of a list must each be the mesh of a closed surface, and {path} is not. "
                 "Export it as STL, or put all the bodies in one file."
             )
         blocks = [b._replace(groups=[path.stem, *b.groups]) for b in part.of(*SURFACES)]

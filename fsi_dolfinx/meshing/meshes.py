@@ -63,7 +63,7 @@ def read_mesh(
             ``cavity``; or ``"nothing"``, for boundaries, unless the file has them already.
         comm: The ranks that share the mesh.
     """
-    paths = [Path(path)] if isinstance(path, str | os.PathLike) else list(map(Path, path))
+    paths = Path(path) if isinstance(path, str | os.PathLike) else list(map(Path, path))
     if not paths:
         raise InputError("path must be a file, or a list of one or more.")
     return _made(

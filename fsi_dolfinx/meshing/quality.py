@@ -25,12 +25,17 @@ def check_volumes(corners: np.ndarray) -> None:
         )
 
 
+def lattice_slopes(element: Any) -> np.ndarray:
+    """The gradients of a cell's basis where it is looked at: (points, 3, nodes)."""
+    points = np.array([p for p in np.ndindex((_LATTICE + 1,) * 3) if sum(p) <= _LATTICE]) / _LATTICE
+    return element.tabulate(1, points)[1:, ..., 0].swapaxes(0, 1)
+
+
 def least_stretch(element: Any, shapes: np.ndarray) -> np.ndarray:
     """Each curved cell's least Jacobian, over that of the straight cell between its corners."""
-    points = np.array([p for p in np.ndindex((_LATTICE + 1,) * 3) if sum(p) <= _LATTICE]) / _LATTICE
     shapes = shapes - shapes[:, :1]
     straight = np.linalg.det(shapes[:, 1:4])
     least = np.full(len(shapes), np.inf)
-    for slopes in element.tabulate(1, points)[1:, ..., 0].swapaxes(0, 1):
+    for slopes in lattice_slopes(element):
         least = np.minimum(least, np.linalg.det(slopes @ shapes) / straight)
     return least

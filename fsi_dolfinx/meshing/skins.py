@@ -82,7 +82,7 @@ def filled(elements: Elements, sizing: Sizing, names: Collection[str] = ()) -> E
         return elements
     points, new = found or in_gmsh(filling.as_it_is, scaled, skin)
     points = points * unit + centre
-    if any(groups):
+    if any(groups) or sizing.fill == "nothing":
         new = _regrouped(Elements(points, new), surface, patches, groups)
     if not (kept and sizing.curved):
         return Elements(points, new)

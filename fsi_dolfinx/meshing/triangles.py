@@ -44,6 +44,8 @@ def closed_surface(elements: Elements, scale: float, curved: bool) -> Triangles:
     surface, patches, groups = welded(elements.points * scale, elements.of(*SURFACES))
     cells = np.sort(surface.triangles, axis=1)
     regions = by_group((groups[patch], members) for patch, members in by_value(patches).items())
+    if not regions:
+        regions = {k + 1: members for k, members in by_value(surface.walls[cells[:, 0]]).items()}
     bulges = None
     if curved:
         gaps, numbers = KDTree(surface.points).query(elements.points * scale)

@@ -39,7 +39,7 @@ def aspect_directions(
 
 
 class Skeleton(NamedTuple):
-    """Some of a monostatic sweep's directions, of which the first is its own first.
+    """Some of a monostatic sweep's directions.
 
     Attributes:
         directions: All of the sweep's.
@@ -78,8 +78,7 @@ def skeleton(
         return np.vstack([np.cos(phases), np.sin(phases)]) / math.sqrt(_SAMPLES)
 
     candidates = np.unique(np.linspace(0, len(directions) - 1, _CANDIDATES).round()).astype(int)
-    first = 1.0 + (candidates == 0)  # the longest column is the first pivot
-    triangle, order = qr(first * waves(directions[candidates]), mode="r", pivoting=True)
+    triangle, order = qr(waves(directions[candidates]), mode="r", pivoting=True)
     chosen = candidates[order[: (np.abs(np.diag(triangle)) > error / 2).sum()]]
     if len(chosen) > _WORTHWHILE * len(candidates):
         return None

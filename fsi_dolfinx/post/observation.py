@@ -82,7 +82,10 @@ class Observation:
             if not isinstance(wave, PlaneWave):
                 raise InputError("`aspects` need a plane wave, whose signal they take. Give one.")
             planned = looks(self.model, wave, *self._pairs(listening, listening.sources))
-            self._echo_counts = np.allclose(planned[0].wave.direction, wave.direction, 0, 1e-12)
+            # A skeleton changes with the frequencies, so a resumed march could not serve it.
+            self._echo_counts = self._skeleton is None and np.allclose(
+                planned[0].wave.direction, wave.direction, 0, 1e-12
+            )
             directions = planned.pop(0).listeners if self._echo_counts else None
             self.sweep = Sweep(self.model, planned, listening, self._ending)
         self.echo = Echo(self.model, [(wave, directions)], listening, self._ending)

@@ -210,6 +210,7 @@ def test_contradictions_are_refused():
         ({"ball": STEEL, "block": OIL, None: SOFT}, {}, "no body left"),
         ({None: OIL}, {"petsc_options": fsi.ITERATIVE, "scheme": "energy"}, "solids alone"),
         ({None: dataclasses.replace(PLASTIC, loss_factor=0.1)}, {}, "needs a loss_frequency"),
+        ({None: STEEL, "ball": OIL, "block": SOFT}, {}, "solid with no region has no body left"),
         ({}, {}, "Say what the bodies are"),
     ):
         with pytest.raises(fsi.InputError, match=message):

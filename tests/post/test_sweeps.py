@@ -11,6 +11,7 @@ import fsi_dolfinx as fsi
 from fsi_dolfinx.analytic import Sphere
 from fsi_dolfinx.case import outputs
 from fsi_dolfinx.post import sweep
+from fsi_dolfinx.runtime import compat
 
 SOFT = fsi.Boundary("soft")
 FREQUENCIES = np.array([0.1, 0.2, 0.3])
@@ -179,3 +180,35 @@ time ={text}"""
 def test_contradictions_are_refused_before_any_work(edit, message, tmp_path):
     with pytest.raises(fsi.InputError, match=message):
         fsi.check_case(write_case(tmp_path, edit, text=CASE))
+
+
+@pytest.mark.filterwarnings("ignore::fsi_dolfinx.AccuracyWarning")
+def test_many_aspects_follow_from_a_few_even_when_the_frequencies_change(tmp_path):
+    text = """mesh = { shape = "box", lengths = [2, 1, 0.7], size = 0.6, offset = [0.3, 1, 0] }
+fluid = { density = 1, sound_speed = 1 }
+boundary = { type = "rigid" }
+solver = { scheme = "energy4" }
+time = { step = 0.4, end = 25 }
+incident = { type = "plane", direction = [-1, 0, 0], signal = { type = "gaussian", width = 1.3 } }
+target_strength = { frequencies = [0.1, 0.15], aspects = { start = 0, stop = 360, count = 361 } }
+"""
+    fsi.run_case(write_case(tmp_path, text=text), tmp_path / "all")
+    higher = ("0.15]", "0.3]")
+    summary = fsi.run_case(write_case(tmp_path, higher, text=text), tmp_path / "all", resume=True)
+    assert summary["marches"] < 25
+    few = ("stop = 360, count = 361", "stop = 246, count = 3")
+    fsi.run_case(write_case(tmp_path, higher, few, text=text), tmp_path / "few")
+    every, wanted = (read_table(tmp_path / f / "target_strength.csv") for f in ("all", "few"))
+    found = every[np.isin(every["aspect"], wanted["aspect"])]
+    np.testing.assert_allclose(found["target_strength"], wanted["target_strength"], atol=0.01)
+
+
+def test_a_surface_of_second_order_keeps_its_curvature_under_a_tolerance(tmp_path):
+    ball = fsi.sphere_mesh(1, size=0.6, curved=True, fill="nothing").mesh
+    nodes = compat.cell_nodes(ball)[:, [0, 1, 2, 5, 3, 4]]
+    meshio.write_points_cells(tmp_path / "ball.vtu", ball.geometry.x, {"triangle6": nodes})
+    mesh = ('shape = "sphere", radius = 1', 'file = "ball.vtu"')
+    fsi.run_case(write_case(tmp_path, mesh, ("0.01", "0.02"), text=CASE), tmp_path)
+    found = read_table(tmp_path / "target_strength.csv")
+    exact = Sphere([(1, fsi.Boundary("impedance", 3))], WATER).amplitude(found["frequency"])
+    assert error(10 ** (found["target_strength"] / 20), np.abs(exact)) < 0.02

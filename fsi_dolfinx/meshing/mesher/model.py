@@ -85,6 +85,12 @@ def _emptied(gmsh: Any, groups: Groups) -> Groups:
     bodies = {tag for _, tag in volumes if groups[3, tag]}
     if len(bodies) < len(volumes):
         logger.warning("The volumes that are in no physical group are left out.")
+    if physical := [tag for _, tag in gmsh.model.getPhysicalGroups(2)]:
+        if not gmsh.model.getPhysicalGroups(3):  # the user's numbers come before gmsh's own
+            groups |= {v: [key for key in groups[v] if key not in physical] for v in volumes}
+        for _, tag in gmsh.model.getPhysicalGroups(3):
+            if tag in physical and not gmsh.model.getPhysicalName(2, tag):
+                logger.warning("The region %d is the volume, not the surface. Name that.", tag)
     taken = {key for volume in volumes for key in groups[volume]}
     walls = {}
     for face in gmsh.model.getEntities(2):
