@@ -121,7 +121,7 @@ class Layout:
         needed = "material" if self.mesh.topology.dim == 3 else "boundary"
         return self.refusal(
             cell,
-            f"has no {needed}. Give one to its region ({inside or 'none yet'}), or one with no region.",
+            f"has no {needed}. Give one to its region ({inside or 'none yet'}), or to the rest.",
         )
 
     def _cells_of(self, key: Any, others: Mapping[Any, np.ndarray]) -> np.ndarray:

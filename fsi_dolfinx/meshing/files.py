@@ -137,7 +137,7 @@ def _nested(paths: Sequence[Path], parts: Sequence[Elements]) -> Elements:
     for path, part in zip(paths, parts, strict=True):
         if path.suffix.lower() in _MESHERS or part.of(*VOLUMES) or not part.of(*SURFACES):
             raise InputError(
-                f"The files of a list must each be the mesh of a closed surface, and {path} is not. "
+                f"Each file of a list must be the mesh of a closed surface, and {path} is not. "
                 "Export it as STL, or put all the bodies in one file."
             )
         blocks = [b._replace(groups=[path.stem, *b.groups]) for b in part.of(*SURFACES)]
