@@ -47,13 +47,9 @@ def remeshed(gmsh: Any, sizing: Sizing, attempt: Attempt, skin: Skin) -> Element
     _fill(gmsh, skin, faces)
     found = model.generate(gmsh, sizing, attempt, skin.area)
     if skin.scanned:
-        from fsi_dolfinx.tdbem.surface import Surface  # which loads Numba
-
-        used, triangles = np.unique(
-            np.vstack([block.corners for block in found.of("triangle")]), return_inverse=True
-        )
-        walls = Surface(found.points[used], triangles.reshape(-1, 3))
-        volume = np.linalg.det(walls.points[walls.triangles]).sum() / 6
+        # The new triangles face as the old ones did.
+        triangles = np.vstack([block.corners for block in found.of("triangle")])
+        volume = abs(np.linalg.det(found.points[triangles]).sum()) / 6
         if abs(volume / skin.volume - 1) > _VOLUME_KEPT:
             raise MeshingError(f"its volume changed by {volume / skin.volume - 1:.1%}")
     return found
