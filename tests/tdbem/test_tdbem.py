@@ -124,7 +124,8 @@ def test_history_is_the_convolution_with_the_matrices(scheme, scale):
         value, flux = history.sums()
         past = range(1, min(n + 1, operators.lags))
         if n:
-            assert error(value, sum(V[k] @ lam[n - k] - K[k] @ phi[n - k] for k in past)) < 1e-7
+            bound = 1e-7 + 1e-8 * math.sqrt(n) * (scheme == "energy4")  # which sums its rounding
+            assert error(value, sum(V[k] @ lam[n - k] - K[k] @ phi[n - k] for k in past)) < bound
             assert error(flux, sum(W[k] @ phi[n - k] + Kt[k] @ lam[n - k] for k in past)) < 1e-7
         history.push(phi[n], lam[n])
 
