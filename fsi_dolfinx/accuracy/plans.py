@@ -29,7 +29,7 @@ from fsi_dolfinx.problem import SPLITS
 
 # For 1% in `energy4`. Each grows as tolerance^(−1/order).
 _STEPS_A_PERIOD = 5.8
-_HATS_A_WAVELENGTH = 8.0
+_HATS_A_WAVELENGTH = 7.0
 # A pulse has only a tenth of its peak at its highest frequency, but a target strength is read
 # there in full, with its resonances. On the other hand, it is read far from the hats.
 _STEPS_FOR_AN_ECHO = 8.5
@@ -38,6 +38,7 @@ _CELLS_A_WAVELENGTH = {1: 30.0, 2: 10.0, 3: 5.5, 4: 3.6}  # of the slowest wave,
 _BENDING = 2.0  # the fluid drives bending waves weakly, so they count as this much longer
 _SOUND = 1.6  # likewise sound in a fluid region, which hardly resonates or hardly matters
 _CELLS_A_TURN = 12.5
+_CELLS_A_SOLID_TURN = 14.0  # its resonances follow its shape closely
 _CELLS_A_DIAGONAL = 4.0
 _SECOND_ORDER = 3.0  # times as many steps and hats, for `energy`
 _SURFACE_WAVE = 0.8  # of the shear speed: about that of Scholte's wave on a plastic
@@ -182,6 +183,8 @@ class Planner:
         size = self.given.get("size", size) if self.remeshable else shape.facet
         degree = self.given.get("degree", (3 if size <= cells[3] else 4) if order > 2 else 2)
 
+        turn = _CELLS_A_SOLID_TURN if needs.solids else _CELLS_A_TURN
+
         def sizes(degree: int) -> dict[str, Any]:
             if not self.remeshable:
                 return dict.fromkeys(("size", "inner_size", "per_turn"))
@@ -191,7 +194,7 @@ class Planner:
             chosen = {
                 "size": outer,
                 "inner_size": max(outer, _rounded(min(_GROWTH * outer, inner))),
-                "per_turn": 0.0 if "size" in self.given else _rounded(_CELLS_A_TURN * fineness),
+                "per_turn": 0.0 if "size" in self.given else _rounded(turn * fineness),
             }
             return {name: self.given.get(name, value) for name, value in chosen.items()}
 

@@ -24,8 +24,8 @@ _RATIO = 1.4  # of a companion's size and step
 _LEAST_RATIO = 1.15  # below this, two meshes count as the same
 _FACTORS = 1.3, 1.8  # the least and the most of one refinement
 _MARGIN = 1.08
-# Estimates assume less than the true order, which is 3.5 to 4 on a smooth body.
-_SMOOTH, _ROUGH, _SHOCK = 3.0, 1.5, 0.75
+# Estimates assume no more than the true order, which is 3.5 to 5 on a smooth body.
+_SMOOTH, _ROUGH, _SHOCK = 3.5, 1.5, 0.75
 _MOST_GAIN = 2.5  # an estimate is never below the difference of two runs over this
 _HOPELESS = 3.0  # a further refinement, which would take about 250 times as long
 _STALLED = 0.8  # of the estimate before

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from fsi_dolfinx.coupling.model import Model
 from fsi_dolfinx.coupling.reading import Reading
@@ -141,7 +142,10 @@ class Echo:
 
     def _continued(self, columns: np.ndarray) -> Settled:
         echo = np.array(self._samples)[:, columns]
-        return continued(echo, self._model.units.dt, self.frequencies, self._weights[:, columns])
+        with threadpool_limits(1):  # the matrices are small, and the other ranks hold the cores
+            return continued(
+                echo, self._model.units.dt, self.frequencies, self._weights[:, columns]
+            )
 
     def _all_continued(self) -> Settled:
         values = np.empty_like(self._weights)

@@ -25,7 +25,7 @@ def eigenvalues(problem):
 
     def memory(snapshot):
         surface = [snapshot["after"][name] for name in ("phi", "lam", "missed")]
-        solid = snapshot["body"]["values"][:, :, -1, :2]
+        solid = snapshot["body"]["solid"]["values"][:, :, -1, :2]
         return [solid, *surface, *snapshot["past"].values()]
 
     rest = copy.deepcopy(march.snapshot()) | {"supplied": np.inf}
