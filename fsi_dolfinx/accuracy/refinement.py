@@ -26,7 +26,8 @@ _FACTORS = 1.3, 1.8  # the least and the most of one refinement
 _MARGIN = 1.08
 # Estimates assume no more than the true order, which is 3.5 to 5 on a smooth body.
 _SMOOTH, _ROUGH, _SHOCK = 3.5, 1.5, 0.75
-_MOST_GAIN = 2.5  # an estimate is never below the difference of two runs over this
+_SAFETY = 1.25  # on each estimate, since two runs alone cannot confirm the order
+_MOST_GAIN = 2.5  # the most by which the finer of two runs is taken to be better
 _HOPELESS = 3.0  # a further refinement, which would take about 250 times as long
 _STALLED = 0.8  # of the estimate before
 _MOST_ROUNDS = 6
@@ -183,7 +184,8 @@ class Refinement(Generic[T]):
         errors = {}
         for name, difference in differences.items():
             gain = abs(ratio ** self._order(observation, name) - 1)
-            errors[name] = difference / min(gain, _MOST_GAIN) + answers.doubt * (name == _STRENGTH)
+            errors[name] = _SAFETY * difference / min(gain, _MOST_GAIN)
+            errors[name] += answers.doubt * (name == _STRENGTH)
         return errors
 
     def _order(self, observation: Observation, name: str) -> float:
