@@ -24,6 +24,7 @@ from fsi_dolfinx.physics.materials import Boundary, Fluid, Solid
 from fsi_dolfinx.physics.sources import Source
 from fsi_dolfinx.runtime.parallel import together
 from fsi_dolfinx.tdbem import Surface
+from fsi_dolfinx.tdbem.horizon import check_distant_pairs
 
 SPLITS = range(1, 9)
 
@@ -59,6 +60,9 @@ class ScatteringProblem:
             reproduce the first-order scheme of the paper.
         split: Each wetted facet carries split² flat triangles. By default it is the degree less
             one, and at least 1.
+        distant_pairs: True stores only the near pairs of the surface's nodes, in memory that grows
+            as the surface does; a number, those up to that distance, in m; and False all of them.
+            By default all are stored if they fit.
         petsc_options: Replace the direct solve with MUMPS, for example with `ITERATIVE`.
         petsc_options_prefix: That of the solver. What PETSc's database holds under it when the
             problem is made applies too, unless `petsc_options` says otherwise.
@@ -83,6 +87,7 @@ class ScatteringProblem:
         degree: int = 2,
         scheme: str = "energy",
         split: int | None = None,
+        distant_pairs: bool | float | None = None,
         petsc_options: Mapping[str, Any] | None = None,
         petsc_options_prefix: str | None = None,
     ) -> None:
@@ -94,6 +99,8 @@ class ScatteringProblem:
             _check_whole("degree", degree, DEGREES)
             if split is not None:
                 _check_whole("split", split, SPLITS)
+            if distant_pairs is not None:
+                check_distant_pairs(distant_pairs)
             if scheme not in SCHEMES:
                 raise InputError(unknown("scheme", scheme, SCHEMES))
             if isinstance(solid, Forms) and space_of(solid).mesh is not mesh:
@@ -130,7 +137,7 @@ class ScatteringProblem:
             bool(flood_cavities),
             int(split or max(1, degree - 1)),
         )
-        self._model = Model(body, SCHEMES[scheme], Units(fluid, float(dt)), settings)
+        self._model = Model(body, SCHEMES[scheme], Units(fluid, float(dt)), settings, distant_pairs)
 
     @property
     def space(self) -> dolfinx.fem.FunctionSpace:

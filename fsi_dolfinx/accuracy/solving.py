@@ -104,8 +104,8 @@ def solve(
         source_aspect: Likewise.
         bcs: A function of the MeshData and the space that returns the supports.
         flood_cavities: As for a problem.
-        settings: Any of `scheme`, `degree`, `split`, `step`, `size`, `inner_size` and `per_turn`
-            that are not to be chosen.
+        settings: Any of `scheme`, `degree`, `split`, `step`, `size`, `inner_size`,
+            `per_turn` and `distant_pairs` that are not to be chosen.
     """
     probes = probes or {}
     check_type("fluid", fluid, Fluid)
@@ -114,6 +114,7 @@ def solve(
     fillings = fillings_of(solid, fluid_region, boundary)
     by_region = any(key is not None for key, _ in fillings)
     given = _checked(settings or {}, callable(mesh))
+    distant_pairs = given.pop("distant_pairs", None)
     asked = [] if frequencies is None else np.ravel(frequencies).tolist()
     for frequency in asked:
         check_number("Each of frequencies", frequency, "Hz", low=0)
@@ -172,7 +173,9 @@ def solve(
             degree=plan.degree,
             scheme=plan.scheme,
             split=plan.split,
+            distant_pairs=distant_pairs,
         )
+        model_of(problem).suit(tolerance)
         driving = sources_on(data, problem.space if solids else _vectors(data, 1))
         driving = with_delays(driving, timed) if timed else driving
         observation = Observation(model_of(problem), driving, probes, until, listening)
@@ -200,7 +203,8 @@ def solve(
         amplitude,
         refinement.estimate,
         refinement.limit,
-        {name: v for name, v in dataclasses.asdict(refinement.plan).items() if v is not None},
+        {name: v for name, v in dataclasses.asdict(refinement.plan).items() if v is not None}
+        | {"distant_pairs": model_of(trial.problem).distant_pairs},
         trial.problem,
     )
 
@@ -211,6 +215,7 @@ def _vectors(data: MeshData, degree: int) -> dolfinx.fem.FunctionSpace:
 
 def _checked(settings: Mapping[str, Any], remeshable: bool) -> dict[str, Any]:
     known = [f.name for f in dataclasses.fields(Plan) if remeshable or f.name not in _OF_THE_MESH]
+    known.append("distant_pairs")
     for name in settings.keys() - set(known):
         raise InputError(unknown("setting", name, known))
     return dict(settings)

@@ -125,9 +125,12 @@ class Setup:
             degree=solver.degree,
             scheme=solver.scheme,
             split=solver.split,
+            distant_pairs=solver.distant_pairs,
             petsc_options={**(ITERATIVE if solver.iterative else {}), **solver.petsc_options},
         )
         self.model = model_of(problem)
+        if case.accuracy:
+            self.model.suit(case.accuracy.tolerance)
         remaining = iter(signals)
         sources: list[Source] = [table.build(next(remaining)) for table in case.incident]
         sources += [

@@ -68,14 +68,22 @@ class Study:
         return self.refinement.start(plan)
 
     def go_on(
-        self, whole: Whole, dt: float, refinement: dict[str, Any] | None, same_question: bool
+        self,
+        whole: Whole,
+        dt: float,
+        distant_pairs: bool | float,
+        refinement: dict[str, Any] | None,
+        same_question: bool,
     ) -> Setup:
         """The run of a checkpoint, whose delays `signals` must have."""
-        if refinement is None:
-            return self._set_up(changed(self.case, {"step": dt}), whole)
-        self.refinement = self._refinement(self._planner(bool(refinement["remeshable"])))
-        self.refinement.restore(refinement, same_question)
-        return self._set_up(changed(self.case, dataclasses.asdict(self.refinement.plan)), whole)
+        settings = {"step": dt}
+        if refinement is not None:
+            self.refinement = self._refinement(self._planner(bool(refinement["remeshable"])))
+            self.refinement.restore(refinement, same_question)
+            settings = dataclasses.asdict(self.refinement.plan)
+        case = changed(self.case, settings)
+        solver = case.solver.model_copy(update={"distant_pairs": distant_pairs})
+        return self._set_up(case.model_copy(update={"solver": solver}), whole)
 
     def _rough_mesh(self) -> Whole:
         mesh = self.case.mesh

@@ -55,6 +55,7 @@ def describe(study: Study, setup: Setup, identity: dict[str, Any]) -> dict[str, 
     return {
         "identity": json.dumps(identity),
         "dt": setup.problem.dt,
+        "distant_pairs": setup.model.distant_pairs,
         "delays": [signal.delay for signal in setup.signals],
         "question": _question(study.case),
         **({"refinement": study.refinement.snapshot()} if study.refinement else {}),
@@ -95,6 +96,7 @@ def recall(study: Study, saved: dict[str, Any], identity: dict[str, Any]) -> Set
             mesh["points"], mesh["cells"], groups["volumes"], groups["surfaces"], mesh.get("bulges")
         ),
         float(saved["case"]["dt"]),
+        float(saved["case"].get("distant_pairs", 0)) or False,
         saved["case"].get("refinement"),
         str(saved["case"].get("question")) == _question(study.case),
     )

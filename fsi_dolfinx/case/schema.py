@@ -22,6 +22,7 @@ from fsi_dolfinx.post.aspects import aspect_directions
 from fsi_dolfinx.post.probes import VECTORS, Probe
 from fsi_dolfinx.problem import SPLITS
 from fsi_dolfinx.runtime.text import folded
+from fsi_dolfinx.tdbem.horizon import check_distant_pairs
 
 SIGNALS: dict[str, Any] = {
     "gaussian": signals.Gaussian,
@@ -339,6 +340,9 @@ class SolverTable(Table, frozen=True):
     scheme: Annotated[str, _one_of(*SCHEMES)] = "energy"
     degree: Annotated[int, _one_of(*DEGREES)] = 2
     split: Annotated[int | None, _one_of(*SPLITS)] = None
+    distant_pairs: Annotated[bool | float | None, _checked(lambda _, x: check_distant_pairs(x))] = (
+        None
+    )
     iterative: bool = False
     petsc_options: dict[str, Any] = {}
 

@@ -16,7 +16,6 @@ from fsi_dolfinx import __version__
 from fsi_dolfinx.case.build import Setup
 from fsi_dolfinx.case.planning import Study
 from fsi_dolfinx.case.schema import with_signals
-from fsi_dolfinx.coupling.cost import rough_seconds
 from fsi_dolfinx.io import results
 from fsi_dolfinx.meshing.elements import Key, by_value
 from fsi_dolfinx.meshing.triangles import Triangles
@@ -55,6 +54,7 @@ def survey(setup: Setup) -> dict[str, Any]:
     parts = [_part(measures[k], centres[k]) for k in by_value(whole.bodies()).values()]
     sweep = setup.observation.sweep
     waves = 1 + (len(sweep.looks) if sweep else 0)
+    steps = int(setup.observation.steps * (1 + _SHARED * (waves - 1)))
     comm = setup.model.comm
     unknowns = [comm.allreduce(int(m.active.sum())) if m else 0 for m in (body.solids, body.fluids)]
     sampling = resolution(setup.model, frequency) if frequency else (None, None, None)
@@ -79,6 +79,7 @@ def survey(setup: Setup) -> dict[str, Any]:
         "curved": setup.model.body.walls.curved,
         "degree": case.solver.degree,
         "split": setup.model.body.wetted.split,
+        "distant_pairs": setup.model.distant_pairs,
         "open_ended": case.time.end is None,
         "step": problem.dt,
         "steps": setup.observation.steps,
@@ -91,10 +92,8 @@ def survey(setup: Setup) -> dict[str, Any]:
         "elements_per_shear_wavelength": sampling[1],
         "steps_per_period": sampling[2],
         "ranks": setup.model.comm.size,
-        "memory_bytes": int(setup.model.memory.total),
-        "rough_seconds": rough_seconds(
-            setup.model.memory, int(setup.observation.steps * (1 + _SHARED * (waves - 1))), comm
-        ),
+        "memory_bytes": int(setup.model.cost.memory.total),
+        "rough_seconds": setup.model.cost.seconds(steps) / comm.size,
         "available_bytes": int(available_memory(setup.model.comm)),
     }
 

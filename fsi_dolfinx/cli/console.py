@@ -109,6 +109,10 @@ def format_survey(s: dict[str, Any]) -> str:
         lines["Elements a wavelength"] = f"{s['elements_per_wavelength']:.1f} in the fluid"
         if shear := s["elements_per_shear_wavelength"]:
             lines["Elements a wavelength"] += f", {shear:.1f} for shear waves"
+    if s["distant_pairs"]:
+        lines["Pairs of nodes"] = (
+            f"stored up to {s['distant_pairs']:.3g} m apart, and distant beyond"
+        )
     if s["marches"] > 1:
         lines["Marches"] = f"{s['marches']:,}, on one factorisation"
     lines["Memory"] = (

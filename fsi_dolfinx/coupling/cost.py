@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from mpi4py import MPI
 
@@ -10,12 +11,12 @@ from scipy.spatial import KDTree
 
 from fsi_dolfinx.coupling.dissection import Cliques, factor_entries
 from fsi_dolfinx.coupling.parts import Body, Footprint
-from fsi_dolfinx.coupling.port import Port
 from fsi_dolfinx.coupling.schemes import Scheme
 from fsi_dolfinx.errors import TooLargeError
 from fsi_dolfinx.runtime.parallel import available_memory, on_root, thread_count
 from fsi_dolfinx.tdbem import Surface
-from fsi_dolfinx.tdbem.stored import lag_count, predict_storage
+from fsi_dolfinx.tdbem.horizon import Horizon
+from fsi_dolfinx.tdbem.stored import predict_storage, stored_lags
 
 # benchmarks/memory.py prints the estimate beside the measured peak.
 _PROGRAM = 370e6  # bytes a rank for Python, DOLFINx, PETSc and Numba
@@ -26,9 +27,12 @@ _INSTANT = 160  # bytes for a pair of nodes and of modes at lag 0: in tiles, PET
 _INSTANT_A_RANK = 75  # and for the whole matrices that each rank gathers
 _PAST = 24  # bytes for a lag, a node and a signal: φ and λ, in both precisions
 _AHEAD = 3000  # bytes for a node and a signal: the sums that are made ahead, and the windows' slack
+_SAMPLED = 4e3  # the same for distant pairs, beside a past of samples
+_LISTENER = 150  # bytes for a listener and a node, where its weights are stored
 _VECTORS = 0.03  # a march's vectors in the body, as a part of its matrices
 # Bytes a second on one core: assembled and factored once, then summed and solved with each step.
 _ASSEMBLED, _FACTORED, _SUMMED, _SOLVED = 2.5e7, 8e7, 7e9, 1.5e9
+_DISTANT = 3e8  # pairs times samples a second
 _SAMPLE = 400  # nodes whose neighbours are counted
 _MOST_MEMBERS = 400_000  # in the cliques that stand for lag 0
 
@@ -49,13 +53,27 @@ class Memory:
         return sum(dataclasses.astuple(self))
 
 
-def memory(body: Body, step: float, scheme: Scheme, direct: bool) -> Memory:
-    """The peak memory of a problem. Collective."""
+class Cost(NamedTuple):
+    """Of a problem, on all ranks together."""
+
+    memory: Memory
+    march: float  # the bytes that one more march adds
+    listener: float  # and each of its listeners
+    set_up: float  # seconds on one core, to within a factor of three or so
+    step: float  # likewise
+
+    def seconds(self, steps: int) -> float:
+        """Of one core, for so many steps with their set-up."""
+        return self.set_up + steps * self.step
+
+
+def cost_of(body: Body, step: float, scheme: Scheme, direct: bool, horizon: Horizon | None) -> Cost:
+    """Collective."""
     comm, surface = body.port.comm, body.port.surface
     footprint = body.footprint()
     nodes = len(surface.points)
-    lags = lag_count(surface, step)
-    storage = predict_storage(surface, step, scheme.basis)
+    lags = stored_lags(surface, step, horizon)
+    storage = predict_storage(surface, step, scheme.basis, horizon)
 
     tree = KDTree(surface.points)
     reach = step + 1.5 * float(surface.sizes.mean())  # between nodes whose hats meet at lag 0
@@ -69,9 +87,20 @@ def memory(body: Body, step: float, scheme: Scheme, direct: bool) -> Memory:
     solid = footprint.matrix_bytes * (1 + _STEP_MATRIX * (scheme.modes**2 - 1))
     solid *= 1 if direct else 1 + _MULTIGRID
     factor = _FACTOR * on_root(comm, count) * (1 if scheme.symmetric and direct else 2)
-    past = _PAST * lags * nodes * (2 * scheme.modes - 1)
+    past: float = nodes * (2 * scheme.modes - 1) * (_PAST * lags + _AHEAD)
+    listener, distant = float(_LISTENER * nodes), 0.0
+    if horizon:  # the surface and its listeners each keep samples
+        past += 2 * nodes * (_PAST * horizon.diameter / horizon.spacing + _SAMPLED)
+        listener = _SAMPLED
+        distant = horizon.step * nodes * (nodes - horizon.partners()) / 2 / _DISTANT
     program = comm.allreduce(_PROGRAM + past + storage.scratch * thread_count(comm))
-    return Memory(storage.pairs, instant, factor, solid, program)
+    return Cost(
+        Memory(storage.pairs, instant, factor, solid, program),
+        comm.size * past + _VECTORS * solid,
+        listener,
+        storage.pairs / _ASSEMBLED + (solid + factor) / _FACTORED,
+        storage.pairs / _SUMMED + factor / _SOLVED + distant,
+    )
 
 
 def _factor_entries(
@@ -97,25 +126,14 @@ def _factor_entries(
     return factor_entries(Cliques(clique, member, centres), scheme.modes * unknowns)
 
 
-def march_bytes(needed: Memory, port: Port, step: float, scheme: Scheme) -> float:
-    """What one more march adds, on all ranks together."""
-    signals = len(port.positions) * (2 * scheme.modes - 1)
-    past = signals * (_PAST * lag_count(port.surface, step) + _AHEAD)
-    return port.comm.size * past + _VECTORS * needed.solid
-
-
-def rough_seconds(needed: Memory, steps: int, comm: MPI.Comm) -> float:
-    """The time of so many steps with their set-up, to within a factor of three or so."""
-    set_up = needed.operators / _ASSEMBLED + (needed.solid + needed.factor) / _FACTORED
-    return (set_up + steps * (needed.operators / _SUMMED + needed.factor / _SOLVED)) / comm.size
-
-
-def check_fits(needed: Memory, comm: MPI.Comm) -> None:
+def check_fits(needed: Memory, comm: MPI.Comm, stored: bool) -> None:
     """Raise `TooLargeError` if the ranks cannot hold this much. Collective."""
     available = available_memory(comm)
     if needed.total <= available:
         return
-    cure = "Use larger elements (memory falls as size⁴) or a longer step"
+    cure = "Use larger or more even elements, or a nearer `distant_pairs`"
+    if stored:
+        cure = "Use larger elements (with all pairs stored, memory falls as size⁴) or a longer step"
     solid = needed.solid + needed.factor
     if solid > needed.operators:
         cure = "Use larger elements, a lower degree or the iterative solver"

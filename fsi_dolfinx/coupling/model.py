@@ -11,8 +11,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from threadpoolctl import threadpool_limits
 
-from fsi_dolfinx.coupling import cost
 from fsi_dolfinx.coupling.excitation import Excitation
+from fsi_dolfinx.coupling.form import Choice
 from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.coupling.parts import Body, Dynamics, Exterior
 from fsi_dolfinx.coupling.schemes import Scheme
@@ -49,21 +49,28 @@ class Model(Generic[B]):
     """Creating it checks the cost. The matrices are made when first needed. Collective.
 
     Attributes:
-        memory: The estimate of the peak.
+        horizon: Where distant pairs begin, or None if all are stored.
+        cost: The estimate of memory and time.
         stopwatch: The time spent so far.
     """
 
-    def __init__(self, body: B, scheme: Scheme, units: Units, settings: Settings) -> None:
+    def __init__(
+        self,
+        body: B,
+        scheme: Scheme,
+        units: Units,
+        settings: Settings,
+        distant_pairs: bool | float | None = None,
+    ) -> None:
         self.body = body
-        self.scheme = scheme
         self.units = units
         self.port = body.port
         self.comm = body.port.comm
         self.stopwatch = Stopwatch("assembly", "factorisation", "history", "solve")
         self._settings = settings
         self._factored: Factored | None = None
-        self.memory = cost.memory(body, units.length, scheme, settings.direct)
-        cost.check_fits(self.memory, self.comm)
+        self._choice = Choice(body, scheme, units.length, settings.direct, distant_pairs)
+        self.scheme, self.horizon, self.cost = self._choice.chosen()
         crossing = float(np.median(self.port.surface.sizes)) / units.length
         if crossing > _LONGEST_CROSSING:
             warnings.warn(
@@ -73,10 +80,21 @@ class Model(Generic[B]):
                 stacklevel=3,
             )
 
+    def suit(self, tolerance: float) -> None:
+        """Take the fastest form that meets a tolerance, before any matrix is made."""
+        self.scheme, self.horizon, self.cost = self._choice.chosen(tolerance)
+
+    @property
+    def distant_pairs(self) -> bool | float:
+        """The argument that asks for this form again."""
+        return float(self.horizon.distance) if self.horizon else False
+
     @cached_property
     def exterior(self) -> Exterior:
         """The retarded operators."""
-        return StoredPairs(self.port.surface, self.units.length, self.scheme.basis, self.comm)
+        return StoredPairs(
+            self.port.surface, self.units.length, self.scheme.basis, self.comm, self.horizon
+        )
 
     @cached_property
     def _mass(self) -> csr_array:

@@ -68,13 +68,15 @@ def _galerkin(basis: TimeBasis, readout: Readout) -> Scheme:
 _ROWS_A_STEP = 4  # at eight steps a period, straight lines between them are within 0.5%
 _ALPHA = 0.5  # from 0.1 to 1 the errors hardly change
 
+
+def damped(scheme: Scheme) -> Scheme:
+    """The same, with the damping of the missed flux."""
+    return replace(scheme, damping=_ALPHA)
+
+
 SCHEMES = {
     "energy": _galerkin(bases.ENERGY, Centred()),
-    "energy4": replace(
-        _galerkin(bases.ENERGY4, Fitted(_ROWS_A_STEP)),
-        damping=_ALPHA,
-        recovers=True,
-    ),
+    "energy4": damped(replace(_galerkin(bases.ENERGY4, Fitted(_ROWS_A_STEP)), recovers=True)),
     "paper": Scheme(
         bases.PAPER,
         Centred(),

@@ -39,7 +39,9 @@ class Listening(NamedTuple):
     @property
     def monostatic(self) -> bool:
         """Whether it is a sweep whose sources are with their listeners."""
-        return self.sources is not None and np.array_equal(self.sources, self.directions)
+        return self.sources is not None and np.array_equal(
+            self.sources, np.asarray(self.directions)
+        )
 
 
 def checked_frequencies(model: Model, listening: Listening) -> np.ndarray:

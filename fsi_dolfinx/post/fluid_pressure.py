@@ -16,7 +16,8 @@ from fsi_dolfinx.physics.sources import incident_pressure
 from fsi_dolfinx.post.locating import SNAP, locate
 from fsi_dolfinx.problem import ScatteringProblem, model_of
 from fsi_dolfinx.runtime.parallel import together
-from fsi_dolfinx.tdbem.radiation import Radiation, Targets, points_off
+from fsi_dolfinx.tdbem.distant_radiation import radiation_of
+from fsi_dolfinx.tdbem.radiation import Targets, points_off
 
 PRESENT = (0.0,)  # a reading's own time alone
 
@@ -30,8 +31,14 @@ class RadiatedPressure:
 
     def __init__(self, model: Model, targets: Targets, times: tuple[float, ...] = PRESENT) -> None:
         units, readout = model.units, model.scheme.readout
-        self._radiation = Radiation(
-            model.port.surface, targets, units.length, model.comm, readout.taps, times
+        self._radiation = radiation_of(
+            model.port.surface,
+            targets,
+            units.length,
+            model.comm,
+            model.horizon,
+            readout.taps,
+            times,
         )
         self._factor = units.fluid.density / units.dt
         self._potentials = readout.potentials

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fsi_dolfinx.coupling import cost
 from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.coupling.model import Model
 from fsi_dolfinx.physics.sources import PlaneWave
@@ -17,7 +16,6 @@ from fsi_dolfinx.post.spectra import Settled, joined_spectra
 from fsi_dolfinx.runtime.parallel import available_memory, log_progress
 
 _TOGETHER = 32  # marches: more gain little from sharing a solve
-_LISTENER_BYTES = 150  # for a listener and a node
 _LISTENING_BYTES = 5e8  # at most, for the listeners of one march
 
 
@@ -32,7 +30,7 @@ def looks(model: Model, like: PlaneWave, sources: ArrayLike, listeners: ArrayLik
     """For pairs of directions: waves with another's signal, which reach the bodies when it does."""
     points = model.port.positions
     travel = like.rays(points).distance.min()
-    most = max(1, int(_LISTENING_BYTES / (_LISTENER_BYTES * len(points))))
+    most = max(1, int(_LISTENING_BYTES / model.cost.listener))
     found = []
     pairs = zip(np.asarray(sources).tolist(), np.asarray(listeners), strict=True)
     for source, group in itertools.groupby(pairs, key=lambda pair: pair[0]):
@@ -62,9 +60,8 @@ class Sweep:
         """The most marches that go together."""
         model = self._model
         listeners = max((len(look.listeners) for look in self.looks), default=0)
-        each = cost.march_bytes(model.memory, model.port, model.units.length, model.scheme)
-        each += _LISTENER_BYTES * listeners * len(model.port.positions)
-        room = (available_memory(model.comm) - model.memory.total) / 2
+        each = model.cost.march + listeners * model.cost.listener
+        room = (available_memory(model.comm) - model.cost.memory.total) / 2
         return int(min(max(room / each, 1), _TOGETHER))
 
     def _begin(self, count: int) -> None:

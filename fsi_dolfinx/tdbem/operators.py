@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from fsi_dolfinx.errors import InputError, check_type, unknown
 from fsi_dolfinx.runtime.parallel import together
+from fsi_dolfinx.tdbem.horizon import horizon_for
 from fsi_dolfinx.tdbem.kernels.bases import BASES
 from fsi_dolfinx.tdbem.stored import Operator, StoredPairs
 from fsi_dolfinx.tdbem.surface import Surface
@@ -32,6 +33,10 @@ class RetardedOperators:
         step_length: The distance that sound travels in a time step, cΔt, in the surface's units.
         scheme: ``"energy"``; ``"energy4"``, of fourth order; or ``"paper"``, in which λ is linear
             between the times tₙ too.
+        distant_pairs: Whether only near pairs of nodes are stored, in memory that grows as the
+            surface; or the distance up to which they are. `History` adds the others, and only
+            the matrices of lag 0 are to be had. docs/distant-pairs.md has the damping that a
+            march then needs.
         comm: The ranks that share the matrices.
 
     Attributes:
@@ -47,13 +52,15 @@ class RetardedOperators:
         step_length: float,
         *,
         scheme: str = "energy",
+        distant_pairs: bool | float = False,
         comm: MPI.Comm = MPI.COMM_WORLD,
     ) -> None:
         with together(comm):
             check_type("surface", surface, Surface)
             if scheme not in BASES:
                 raise InputError(unknown("scheme", scheme, BASES))
-        self._pairs = StoredPairs(surface, step_length, BASES[scheme], comm)
+            self._horizon = horizon_for(surface, step_length, distant_pairs, BASES[scheme])
+        self._pairs = StoredPairs(surface, step_length, BASES[scheme], comm, self._horizon)
         self.surface = surface
         self.step_length = step_length
         self.lags = self._pairs.lags
@@ -78,6 +85,11 @@ class RetardedOperators:
     def _matrix(self, operator: Operator, lag: int) -> csr_array:
         if not isinstance(lag, numbers.Integral) or lag < 0:
             raise InputError(f"lag must be a whole number of steps, from 0; got {lag!r}.")
+        if self._horizon and lag:
+            raise InputError(
+                "With distant_pairs, the matrices of later lags are not stored. Use a History for "
+                "their sums, or leave distant_pairs out."
+            )
         return self._pairs.matrix(operator, int(lag))
 
 

@@ -2,9 +2,11 @@
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.spatial import KDTree
 
 from fsi_dolfinx.tdbem.kernels.pairs import Patch
 from fsi_dolfinx.tdbem.surface import Surface
@@ -15,15 +17,32 @@ _LARGEST = 320
 _TILES_PER_WORKER = 16  # enough for shares that are equal to within a few per cent
 
 
-def patch(surface: Surface, step: float, members: np.ndarray) -> Patch:
-    """The patch of these nodes."""
+def triangles_around(surface: Surface) -> Callable[[np.ndarray], np.ndarray]:
+    """A function that gives the triangles at some nodes, each once, in the order of the nodes."""
+    flat = surface.triangles.ravel()
+    incidence = coo_array((flat + 1, (flat, np.arange(len(flat)) // 3))).tocsr()
+
+    def around(nodes: np.ndarray) -> np.ndarray:
+        touching = incidence[nodes].indices
+        return touching[np.sort(np.unique(touching, return_index=True)[1])]
+
+    return around
+
+
+def patches_of(surface: Surface, step: float, groups: Iterable[np.ndarray]) -> list[Patch]:
+    """The patch of each group of nodes."""
+    around = triangles_around(surface)
+    origin = surface.points.mean(axis=0)
     places = np.full(len(surface.points), -1)
-    places[members] = np.arange(len(members))
-    nodes = places[surface.triangles]
-    lowest = np.where(nodes < 0, len(members), nodes).min(axis=1)
-    chosen = np.argsort(lowest, kind="stable")[: (lowest < len(members)).sum()]
-    corners = (surface.points[surface.triangles[chosen]] - surface.points.mean(axis=0)) / step
-    return Patch(members, corners, surface.sizes[chosen] / step, nodes[chosen], lowest[chosen])
+    found = []
+    for members in groups:
+        chosen = around(members)
+        nodes = surface.triangles[chosen]
+        places[members] = np.arange(len(members))
+        corners = (surface.points[nodes] - origin) / step
+        found.append(Patch(members, corners, surface.sizes[chosen] / step, places[nodes]))
+        places[members] = -1
+    return found
 
 
 def patch_count(nodes: int, workers: int) -> int:
@@ -37,7 +56,7 @@ def split(surface: Surface, step: float, workers: int) -> list[Patch]:
     total = len(surface.points)
     groups = _bisect(surface.points, np.arange(total), patch_count(total, workers))
     ordered = (_bisect(surface.points, group, math.ceil(len(group) / 8)) for group in groups)
-    return [patch(surface, step, np.concatenate(pieces)) for pieces in ordered]
+    return patches_of(surface, step, map(np.concatenate, ordered))
 
 
 def _bisect(points: np.ndarray, members: np.ndarray, count: int) -> list[np.ndarray]:
@@ -50,18 +69,41 @@ def _bisect(points: np.ndarray, members: np.ndarray, count: int) -> list[np.ndar
     return _bisect(points, members[:cut], half) + _bisect(points, members[cut:], count - half)
 
 
-def share(patches: Sequence[Patch], rank: int, ranks: int) -> list[tuple[Patch, Patch]]:
-    """This rank's pairs of patches: an equal part of the memory, and of the dear near pairs."""
-    centres = np.array([p.corners.mean(axis=(0, 1)) for p in patches])
-    counts = np.array([len(p.members) for p in patches])
-    sizes = np.array([p.sizes.mean() for p in patches])
-    i, j = np.tril_indices(len(patches))
-    order = np.argsort(np.linalg.norm(centres[i] - centres[j], axis=1), kind="stable")
+def compact_order(points: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
+    """One in which each run of each size, from the start, lies close together. Largest first."""
+
+    def arranged(members: np.ndarray) -> np.ndarray:
+        size = next((size for size in sizes if size < len(members)), None)
+        if size is None:
+            return members
+        axis = np.ptp(points[members], axis=0).argmax()
+        members = members[np.argsort(points[members, axis], kind="stable")]
+        cut = math.ceil(len(members) / size) // 2 * size
+        return np.concatenate([arranged(members[:cut]), arranged(members[cut:])])
+
+    return arranged(np.arange(len(points)))
+
+
+def share(
+    patches: Sequence[Patch], points: np.ndarray, reach: float, rank: int, ranks: int
+) -> list[tuple[Patch, Patch]]:
+    """This rank's pairs of patches: an equal part of the memory, and of the dear near pairs.
+
+    Only pairs of `points` within `reach` count.
+    """
+    trees = [KDTree(points[patch.members]) for patch in patches]
+    centres = np.array([tree.data.mean(axis=0) for tree in trees])
+    radius = max(np.linalg.norm(tree.maxes - tree.mins) for tree in trees)
+    pairs = KDTree(centres).query_pairs(reach + 2 * radius, output_type="ndarray")
+    j, i = np.hstack([np.tile(np.arange(len(patches)), (2, 1)), pairs.T])
+    order = np.lexsort((j, i, np.linalg.norm(centres[i] - centres[j], axis=1)))
     i = i[order]
     j = j[order]
-    lags = 3 + 1.5 * (sizes[i] + sizes[j])
-    weights = counts[i] * counts[j] * lags / (1 + (i == j))
-    return [(patches[i[k]], patches[j[k]]) for k in deal(weights.tolist(), ranks)[rank]]
+    counts = [trees[a].count_neighbors(trees[b], reach) for a, b in zip(i, j, strict=True)]
+    sizes = np.array([patch.sizes.mean() for patch in patches])
+    weights = counts * (3 + 1.5 * (sizes[i] + sizes[j])) / (1 + (i == j))
+    mine = deal(weights.tolist(), ranks)[rank]
+    return [(patches[i[k]], patches[j[k]]) for k in mine if counts[k]]
 
 
 def deal(weights: Sequence[float], hands: int) -> list[list[int]]:

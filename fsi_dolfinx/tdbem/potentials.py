@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fsi_dolfinx.errors import check_type, check_vector
-from fsi_dolfinx.tdbem.radiation import Radiation, directions_from, points_off
+from fsi_dolfinx.tdbem.distant_radiation import radiation_of
+from fsi_dolfinx.tdbem.horizon import horizon_for
+from fsi_dolfinx.tdbem.radiation import directions_from, points_off
 from fsi_dolfinx.tdbem.surface import Surface
 from fsi_dolfinx.tdbem.window import nodal
 
@@ -21,6 +23,7 @@ class LayerPotentials:
         surface: The same on every rank.
         points: (n, 3), the same on every rank.
         step_length: cΔt, in the surface's units.
+        distant_pairs: As for `RetardedOperators`, between a hat and a target.
         comm: The ranks that share the work.
     """
 
@@ -30,10 +33,14 @@ class LayerPotentials:
         points: ArrayLike,
         step_length: float,
         *,
+        distant_pairs: bool | float = False,
         comm: MPI.Comm = MPI.COMM_WORLD,
     ) -> None:
         check_type("surface", surface, Surface)
-        self._radiation = Radiation(surface, points_off(surface, points), step_length, comm)
+        horizon = horizon_for(surface, step_length, distant_pairs)
+        self._radiation = radiation_of(
+            surface, points_off(surface, points), step_length, comm, horizon
+        )
         self._units = (1, len(surface.points)), step_length
 
     def push(self, potential: ArrayLike, flux: ArrayLike) -> np.ndarray:
@@ -51,6 +58,7 @@ class FarField:
         directions: (n, 3), of any length, the same on every rank.
         step_length: cΔt, in the surface's units.
         origin: The point from which r is measured.
+        distant_pairs: As for `RetardedOperators`, between a hat and a target.
         comm: The ranks that share the work.
 
     Attributes:
@@ -65,11 +73,13 @@ class FarField:
         step_length: float,
         *,
         origin: ArrayLike = (0, 0, 0),
+        distant_pairs: bool | float = False,
         comm: MPI.Comm = MPI.COMM_WORLD,
     ) -> None:
         check_type("surface", surface, Surface)
         targets = directions_from(check_vector("origin", origin), directions)
-        self._radiation = Radiation(surface, targets, step_length, comm)
+        horizon = horizon_for(surface, step_length, distant_pairs)
+        self._radiation = radiation_of(surface, targets, step_length, comm, horizon)
         self._units = (1, len(surface.points)), step_length
         self.lead = self._radiation.lead
 

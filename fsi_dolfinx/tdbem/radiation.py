@@ -1,18 +1,22 @@
 """What the surface radiates to points in the fluid, or to directions. Lengths are in steps."""
 
-from collections import deque
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
 import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
 
 from fsi_dolfinx.errors import InputError, check_number
 from fsi_dolfinx.runtime.parallel import thread_count, thread_map, together
+from fsi_dolfinx.tdbem.horizon import Horizon
 from fsi_dolfinx.tdbem.kernels import radiation, rules
+from fsi_dolfinx.tdbem.patches import compact_order, triangles_around
 from fsi_dolfinx.tdbem.surface import Surface, as_points
+from fsi_dolfinx.tdbem.travel import Travel
 from fsi_dolfinx.tdbem.window import Window
 
 _CHUNK = 32  # targets in one piece of work for a thread
@@ -66,6 +70,7 @@ def directions_from(origin: ArrayLike, directions: ArrayLike) -> Targets:
 
 class _Chunk(NamedTuple):
     targets: np.ndarray  # their numbers
+    nodes: np.ndarray  # those that they hear
     delays: np.ndarray  # whole steps of travel, taken out of the runs
     runs: np.ndarray
     weights: np.ndarray
@@ -74,9 +79,6 @@ class _Chunk(NamedTuple):
 class Radiation:
     """D φ − S λ, starting from rest. Collective. Each rank has the weights of some targets.
 
-    The whole steps of travel to a target are spent in a queue of outputs, so the past that is
-    kept of the surface does not grow with the target's distance.
-
     Args:
         surface: The same on every rank, as are the other arguments.
         targets: In the surface's units.
@@ -84,6 +86,7 @@ class Radiation:
         comm: The ranks.
         taps: For each mode.
         earlier: Each target is read at each of these parts of a step before the usual time.
+        horizon: With one, only the hats that are near a target count.
 
     Attributes:
         lead: Parts of the surface are nearer to a distant listener than the origin is, so each
@@ -98,6 +101,7 @@ class Radiation:
         comm: MPI.Comm,
         taps: tuple[Taps, ...] = STEP_MEANS,
         earlier: tuple[float, ...] = (0.0,),
+        horizon: Horizon | None = None,
     ) -> None:
         check_number("step_length", step_length, "the surface's units", low=0)
         places, origin, far = targets
@@ -125,63 +129,88 @@ class Radiation:
         )
         table = radiation.tabulate(taps)
         reach = len(taps[0].value)
-        mine = np.arange(comm.rank, len(listeners), comm.size)
+        around = triangles_around(surface)
+
+        def chunk(numbers: np.ndarray) -> _Chunk:
+            nodes, own, shares = np.arange(len(surface.points)), sheet, None
+            if horizon:
+                points = targets.places[numbers % len(places)]
+                nodes, own = _part(sheet, around(horizon.near(points)))
+                shares = horizon.near_share(cdist(points, horizon.centres[nodes]))
+            parts = _integrated(listeners[numbers], far, own, table, reach, shares)
+            return _Chunk(numbers, nodes, *parts)
+
+        chunks = _chunked(targets, len(earlier), horizon, comm)
         with together(comm):
-            self._chunks = thread_map(
-                lambda numbers: _chunk(numbers, listeners[numbers], far, sheet, table, reach),
-                [mine[k : k + _CHUNK] for k in range(0, len(mine), _CHUNK)],
-                self._threads,
-            )
-        self._delays = np.zeros(len(listeners), dtype=np.int64)
-        for chunk in self._chunks:
-            self._delays[chunk.targets] = chunk.delays
-        comm.Allreduce(MPI.IN_PLACE, self._delays)
-        depth = max((int(chunk.runs.max()) for chunk in self._chunks), default=1)
+            self._chunks = thread_map(chunk, chunks, self._threads)
+        delays = np.zeros(len(listeners), dtype=np.int64)
+        for made in self._chunks:
+            delays[made.targets] = made.delays
+        comm.Allreduce(MPI.IN_PLACE, delays)
+        depth = max((int(made.runs.max()) for made in self._chunks), default=1)
         self._past = Window(len(taps) * len(surface.points), comm.allreduce(depth, op=MPI.MAX))
-        self.lead = max(0, -int(self._delays.min()))
-        self._delays += self.lead
-        self._queue: deque[np.ndarray] = deque(maxlen=int(self._delays.max()) + 1)
+        self._travel = Travel(delays)
+        self.lead = self._travel.lead
 
     def push(self, potential: np.ndarray, flux: np.ndarray) -> np.ndarray:
         """Take the next step's signals, (modes, nodes), and return (times, targets)."""
         self._past.push(potential.ravel(), flux.ravel())
         past = self._past.values.reshape(*potential.shape, -1, 2)
-        parts = np.zeros((len(self._delays), radiation.PARTS))
+        parts = np.zeros((math.prod(self._shape), radiation.PARTS))
 
         def evaluate(chunk: _Chunk) -> None:
             out = parts[chunk.targets]
             for weights, signals in zip(chunk.weights, past, strict=True):
-                radiation.evaluate(chunk.runs, weights, signals, self._past.end, out)
+                radiation.evaluate(chunk.nodes, chunk.runs, weights, signals, self._past.end, out)
             parts[chunk.targets] = out
 
         thread_map(evaluate, self._chunks, self._threads)
         sent = parts.sum(axis=1)
         self._comm.Allreduce(MPI.IN_PLACE, sent)
-        self._queue.appendleft(sent)
-        arrived = np.zeros(len(sent))
-        for delay in np.unique(self._delays[self._delays < len(self._queue)]):
-            np.copyto(arrived, self._queue[delay], where=self._delays == delay)
-        return self._unit * arrived.reshape(self._shape)
+        return self._unit * self._travel.push(sent).reshape(self._shape)
 
-    def snapshot(self) -> dict[str, np.ndarray]:
+    def snapshot(self) -> dict[str, Any]:
         """All that `restore` needs to go on from here, the same on every rank."""
-        queue = np.reshape(self._queue, (-1, len(self._delays)))
-        return {"past": self._past.recent(), "queue": queue}
+        return {"past": self._past.recent(), "queue": self._travel.snapshot()}
 
-    def restore(self, saved: dict[str, np.ndarray]) -> None:
+    def restore(self, saved: dict[str, Any]) -> None:
         """Go on from a snapshot."""
         self._past.extend(saved["past"])
-        self._queue.extend(saved["queue"])
+        self._travel.restore(saved["queue"])
 
 
-def _chunk(
-    numbers: np.ndarray,
+def _chunked(
+    targets: Targets, times: int, horizon: Horizon | None, comm: MPI.Comm
+) -> list[np.ndarray]:
+    """This rank's listeners, of which each target has one for each time."""
+    count = len(targets.places)
+    if horizon is None:
+        mine = np.arange(comm.rank, times * count, comm.size)
+    else:
+        near = np.flatnonzero((not targets.far) & (horizon.gaps(targets.places) < horizon.reach))
+        near = near[compact_order(targets.places[near], [_CHUNK // times])]
+        mine = np.array_split((near[:, None] + count * np.arange(times)).ravel(), comm.size)[
+            comm.rank
+        ]
+    return [mine[k : k + _CHUNK] for k in range(0, len(mine), _CHUNK)]
+
+
+def _part(sheet: radiation.Sheet, chosen: np.ndarray) -> tuple[np.ndarray, radiation.Sheet]:
+    """The nodes of some triangles, and those triangles, numbered by their places among them."""
+    nodes, places = np.unique(sheet.triangles[chosen], return_inverse=True)
+    part = radiation.Sheet(*(column[chosen] for column in sheet))
+    return nodes, part._replace(triangles=places.reshape(-1, 3).astype(sheet.triangles.dtype))
+
+
+def _integrated(
     listeners: np.ndarray,
     far: bool,
     sheet: radiation.Sheet,
     taps: np.ndarray,
     reach: int,
-) -> _Chunk:
+    shares: np.ndarray | None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The delays, runs and weights. `shares` is the part to keep for each listener and node."""
     runs = np.empty((len(listeners), sheet.triangles.max() + 1, 2), dtype=np.int64)
     runs[...] = np.iinfo(np.int64).max, np.iinfo(np.int64).min
     radiation.find_runs(listeners, far, sheet, reach, runs)
@@ -192,6 +221,8 @@ def _chunk(
     radiation.integrate(
         listeners, far, sheet, rules.DEGREE_4, taps, ends, weights, radiation.stack()
     )
+    if shares is not None:
+        weights[:, : lengths.sum()] *= np.repeat(shares.ravel(), lengths.ravel())[:, None]
     delays = runs[..., 0].min(axis=1)
     runs = (runs - delays[:, None, None]).astype(np.int32)
-    return _Chunk(numbers, delays, runs, weights.astype(np.float32))
+    return delays, runs, weights.astype(np.float32)

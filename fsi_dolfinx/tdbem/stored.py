@@ -1,4 +1,4 @@
-"""The exterior as stored pairs: every lag of every pair of nodes, shared among the ranks.
+"""The exterior as stored pairs: every lag of each pair of nodes, shared among the ranks.
 
 Lengths are in steps. With several modes, a vector holds one mode after the other: φ and then the
 pressure's slope, or λ's mean and then its slope.
@@ -14,16 +14,19 @@ from mpi4py import MPI
 
 import numpy as np
 from scipy.sparse import block_array, coo_array, csr_array
+from scipy.spatial.distance import cdist
 
 from fsi_dolfinx.errors import InputError, check_number
 from fsi_dolfinx.runtime.parallel import thread_count, thread_map, together
 from fsi_dolfinx.tdbem import cavities, patches, tiles
 from fsi_dolfinx.tdbem.convolutions import Convolutions
+from fsi_dolfinx.tdbem.distant import DistantPast
+from fsi_dolfinx.tdbem.horizon import Horizon
 from fsi_dolfinx.tdbem.kernels import entries
 from fsi_dolfinx.tdbem.kernels.assembly import assembler
 from fsi_dolfinx.tdbem.kernels.bases import TimeBasis
 from fsi_dolfinx.tdbem.kernels.compiling import is_cached
-from fsi_dolfinx.tdbem.kernels.pairs import TAIL
+from fsi_dolfinx.tdbem.kernels.pairs import TAIL, Patch
 from fsi_dolfinx.tdbem.past import Past, SlopedPast, Slopes
 from fsi_dolfinx.tdbem.surface import Surface
 
@@ -59,6 +62,8 @@ class Instant(NamedTuple):
 class StoredPairs:
     """The retarded matrices of a surface. Collective.
 
+    With a `horizon` it stores the near pairs alone, and its pasts add the distant ones.
+
     Attributes:
         surface: As given.
         basis: As given.
@@ -67,10 +72,17 @@ class StoredPairs:
     """
 
     def __init__(
-        self, surface: Surface, step_length: float, basis: TimeBasis, comm: MPI.Comm
+        self,
+        surface: Surface,
+        step_length: float,
+        basis: TimeBasis,
+        comm: MPI.Comm,
+        horizon: Horizon | None = None,
     ) -> None:
         self.surface = surface
         self.basis = basis
+        self._step_length = step_length
+        self._horizon = horizon
         self._comm = comm
         self._threads = thread_count(comm)
         # Threads take tiles as they come, so they need fewer than ranks do for an even load.
@@ -81,9 +93,10 @@ class StoredPairs:
                 logger.info("Compiling the kernels for this machine. That happens only once.")
             split = patches.split(surface, step_length, workers)
             self._order = np.concatenate([patch.members for patch in split])
+            near = (horizon.centres, horizon.reach) if horizon else (surface.points, math.inf)
             self._tiles = thread_map(
-                lambda pair: tiles.assemble_tile(*pair, basis),
-                patches.share(split, comm.rank, comm.size),
+                lambda pair: tiles.assemble_tile(*pair, _shares(*pair, horizon), basis),
+                patches.share(split, *near, comm.rank, comm.size),
                 self._threads,
                 task="Assembling",
             )
@@ -103,15 +116,19 @@ class StoredPairs:
         """What the step matrix takes."""
         return Instant(*(self.matrix(operator, 0) for operator in Operator))
 
-    def start(self) -> Past:
+    def start(self) -> Past | DistantPast:
         """The past of a new march, at rest."""
         # A flooded cavity would integrate the noise of sums in single precision.
         exact = self.basis.amplifies_noise or bool(self.surface.depths.any())
         kind = (Past, SlopedPast)[self.basis.modes - 1]
+        lags = stored_lags(self.surface, self._step_length, self._horizon)
         convolutions = Convolutions(
-            self._tiles, self._order, self.lags, kind.TERMS, exact, self._comm, self._threads
+            self._tiles, self._order, lags, kind.TERMS, exact, self._comm, self._threads
         )
-        return Past(convolutions) if kind is Past else SlopedPast(convolutions, self._slopes)
+        past = Past(convolutions) if kind is Past else SlopedPast(convolutions, self._slopes)
+        if self._horizon:
+            return DistantPast(past, self._horizon, self._comm, self._threads)
+        return past
 
     def matrix(self, operator: Operator, lag: int) -> csr_array:
         """An operator at one lag, on every rank, with a block for each pair of modes.
@@ -163,6 +180,20 @@ class StoredPairs:
         return matrix
 
 
+def _shares(rows: Patch, columns: Patch, horizon: Horizon | None) -> np.ndarray:
+    """The part of each pair of nodes that is stored."""
+    if horizon is None:
+        return np.ones((len(rows.members), len(columns.members)))
+    centres = horizon.centres
+    return horizon.near_share(cdist(centres[rows.members], centres[columns.members]))
+
+
+def stored_lags(surface: Surface, step_length: float, horizon: Horizon | None) -> int:
+    """The number of lags that the stored pairs have."""
+    reach = horizon.reach + 4 * surface.sizes.max() if horizon else math.inf
+    return int(min(lag_count(surface, step_length), reach / step_length + 1 + TAIL))
+
+
 def lag_count(surface: Surface, step_length: float) -> int:
     """The number of lags that the operators have on this surface."""
     check_number("step_length", step_length, "the surface's units", low=0)
@@ -182,19 +213,20 @@ class Storage(NamedTuple):
     scratch: float  # for each thread
 
 
-def predict_storage(surface: Surface, step_length: float, basis: TimeBasis) -> Storage:
+def predict_storage(
+    surface: Surface, step_length: float, basis: TimeBasis, horizon: Horizon | None = None
+) -> Storage:
     """From the plan of a random sample of pairs."""
     nodes = len(surface.points)
     generator = np.random.default_rng(0)
-    rows, columns = (
-        patches.patch(surface, step_length, generator.permutation(nodes)[:_SAMPLE])
-        for _ in range(2)
-    )
-    _, index = tiles.plan(rows, columns)
+    groups = (generator.permutation(nodes)[:_SAMPLE] for _ in range(2))
+    rows, columns = patches.patches_of(surface, step_length, groups)
+    _, index = tiles.plan(rows, columns, _shares(rows, columns, None) > 0)
     *_, lengths = index.T
     values = lengths.mean() * basis.width
+    partners = horizon.partners() if horizon else nodes
     largest = nodes / patches.patch_count(nodes, 1)
     return Storage(
-        nodes * (nodes + 1) / 2 * (_INDEX_BYTES + 4 * values),
+        nodes * (partners + 1) / 2 * (_INDEX_BYTES + 4 * values),
         largest**2 * (_PLAN_BYTES + 8 * values),
     )

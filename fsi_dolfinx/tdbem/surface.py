@@ -1,15 +1,20 @@
 """A closed triangle surface, with its normals pointing into the fluid."""
 
+import math
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import coo_array, csr_array
 from scipy.spatial import ConvexHull, KDTree
+from scipy.spatial.distance import cdist
 
 from fsi_dolfinx.errors import InputError, place
 from fsi_dolfinx.tdbem.kernels import geometry
 from fsi_dolfinx.tdbem.topology import components, oriented_alike
 
 _FLAT = 1e-10  # twice the area over the longest edge squared, below which a triangle is a line
+_AT_ONCE = 64  # points whose distances to all others are held together
 _TOUCHING = 1e-5  # a gap between walls, in triangle sizes, that can only be meant as none
 
 
@@ -97,8 +102,18 @@ class Surface:
 
     def diameter(self) -> float:
         """The largest distance between two points."""
-        hull = self.points[ConvexHull(self.points - self.points.mean(axis=0)).vertices]
-        return max(float(np.linalg.norm(hull - point, axis=1).max()) for point in hull)
+        return self._diameter
+
+    @cached_property
+    def _diameter(self) -> float:
+        middle = (self.points.min(axis=0) + self.points.max(axis=0)) / 2
+        hull = self.points[ConvexHull(self.points - middle).vertices] - middle
+        # Only a point whose sphere about the middle reaches further can improve on a pair.
+        radii = np.linalg.norm(hull, axis=1)
+        best = np.linalg.norm(hull - hull[radii.argmax()], axis=1).max()
+        hull = hull[radii + radii.max() >= best * (1 - 1e-12)]
+        parts = np.array_split(hull, 1 + len(hull) // _AT_ONCE)
+        return math.sqrt(max(cdist(part, hull, "sqeuclidean").max() for part in parts))
 
     def mass_matrix(self) -> csr_array:
         """The integrals of products of two hat functions."""

@@ -44,21 +44,23 @@ class Tile(NamedTuple):
     tiers: tuple[Runs, ...]
 
 
-def plan(rows: Patch, columns: Patch) -> tuple[np.ndarray, np.ndarray]:
+def plan(rows: Patch, columns: Patch, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The jobs between two patches, and the index of the runs that they fill."""
     jobs = np.empty(2 * len(rows.sizes) * len(columns.sizes), dtype=pairs.JOB)
     runs = np.empty((len(rows.members), len(columns.members), 2), dtype=np.int32)
     runs[..., 0] = MOST_LAGS
     runs[..., 1] = 0
-    count = pairs.plan(rows, columns, rows is columns, jobs, runs)
+    count = pairs.plan(rows, columns, np.pad(wanted, (0, 1)), jobs, runs)
     i, j = np.nonzero(runs[..., 1])
     first, end = runs[i, j].T
     return jobs[:count], np.column_stack([i, j, first, end - first]).astype(np.int32)
 
 
-def assemble_tile(rows: Patch, columns: Patch, basis: TimeBasis) -> Tile:
-    """Integrate and pack one tile."""
-    jobs, index = plan(rows, columns)
+def assemble_tile(rows: Patch, columns: Patch, shares: np.ndarray, basis: TimeBasis) -> Tile:
+    """Integrate and pack one tile. `shares` (rows, columns) is the part of each pair to keep."""
+    if rows is columns:  # a node paired with itself is its own mirror image
+        shares = np.tril(shares) - np.diag(shares.diagonal() / 2)
+    jobs, index = plan(rows, columns, shares > 0)
     i, j, first, length = index.T
     starts = np.cumsum(length) - length
     origins = np.full((len(rows.members), len(columns.members), 2), -1, dtype=np.int32)
@@ -74,9 +76,8 @@ def assemble_tile(rows: Patch, columns: Patch, basis: TimeBasis) -> Tile:
     assembly.assembler(basis)(
         rows, columns, jobs, order, (rules.POINTS, rules.STARTS), origins, values, work
     )
-    if rows is columns:  # a node paired with itself is its own mirror image
-        for start, count in zip(starts[i == j], length[i == j], strict=True):
-            values[start : start + count] /= 2
+    part = np.repeat(shares[i, j] < 1, length)
+    values[part] *= np.repeat(shares[i, j], length)[part, None]
 
     values = values.reshape(-1, basis.groups, basis.channels)
     now = first == 0

@@ -1,5 +1,6 @@
 """gmsh's model: meshing it within limits, and taking its elements out."""
 
+import itertools
 import logging
 from typing import Any
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from fsi_dolfinx.errors import InputError, TooLargeError
 from fsi_dolfinx.meshing.elements import (
+    ABSENT,
     SURFACES,
     VOLUMES,
     Block,
     Elements,
     Numbering,
     distinct_rows,
+    find_rows,
 )
 from fsi_dolfinx.meshing.mesher import tips
 from fsi_dolfinx.meshing.mesher.attempts import Attempt
@@ -21,9 +24,14 @@ from fsi_dolfinx.meshing.mesher.tips import Groups
 from fsi_dolfinx.meshing.quality import flat_cells
 from fsi_dolfinx.meshing.sizing import Sizing
 
-MOST_TRIANGLES = 500_000  # a ball with more has over 50 million tetrahedra, and takes hours
-_PAIR_BYTES = 90  # the least that the operators hold for a pair of nodes, at any step
+_MOST_TRIANGLES = 4_000_000  # gmsh meshes on one rank, and every rank holds the surface
+_TRIANGLE_BYTES = 4000  # the least that the operators hold for each, if half of them are dry
+_CELL_BYTES = 1500  # and the least that a tetrahedron takes
+_CELLS_A_CUBE = 4.0  # the fewest that gmsh puts in a cube of the size
+_NUDGES = 1.0, 0.97, 0.94  # of all sizes
+_FEW_CAPS = 3  # more are no accident, so another mesh would have some too
 _FINEST = 1 / 8  # of the size: the least that curvature may ask for, since a tip asks for none
+_SIDES = list(itertools.combinations(range(4), 3))
 _AS_VTK = [0, 1, 2, 3, 4, 5, 6, 7, 9, 8]  # the nodes of gmsh's quadratic tetrahedron
 
 logger = logging.getLogger(__name__)
@@ -54,24 +62,59 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
         area = _area(elements(gmsh))
         gmsh.model.mesh.clear()
     actual = size * option.getNumber("Mesh.MeshSizeFactor")
-    check_count(area / (np.sqrt(3) / 4) / actual / actual, sizing.memory)
+    inner = (sizing.inner_size or size) * option.getNumber("Mesh.MeshSizeFactor")
+    cells = _CELLS_A_CUBE * _volume(gmsh) / inner / inner / inner
+    check_count(area / (np.sqrt(3) / 4) / actual / actual, sizing.memory, cells)
 
     if sizing.curved and not gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)).any():
         option.setNumber("Mesh.MeshSizeFromPoints", 0)  # no cap at a tenth of the diagonal
     if per_turn := max(sizing.per_turn, attempt.per_turn):
         option.setNumber("Mesh.MeshSizeFromCurvature", per_turn)
         least = max(least, _FINEST * min(size, diagonal / 10) * min(1, 18 / per_turn))
-    if per_turn or sizing.inner_size:
+    factor = option.getNumber("Mesh.MeshSizeFactor")
+    extends = option.getNumber("Mesh.MeshSizeExtendFromBoundary")
+    for nudge in _NUDGES:
+        if nudge != 1:
+            gmsh.model.mesh.clear()
+            option.setNumber("Mesh.MeshSizeFactor", nudge * factor)
+            option.setNumber("Mesh.MeshSizeExtendFromBoundary", extends)
+        _fill(gmsh, sizing, least, size, bool(per_turn or sizing.inner_size))
+        if not (sizing.curved and 0 < _caps(elements(gmsh)) <= _FEW_CAPS):
+            break
+    if sizing.curved:
+        gmsh.model.mesh.setOrder(2)
+    return checked(gmsh, groups)
+
+
+def _fill(gmsh: Any, sizing: Sizing, least: float, size: float, faces_first: bool) -> None:
+    if faces_first:
         _mesh(gmsh, 2, least, size)
         check_count(sum(len(block.nodes) for block in elements(gmsh).blocks), sizing.memory)
     solid = bool(gmsh.model.getEntities(3))
     if sizing.inner_size and solid:
-        option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
-    if solid or not (per_turn or sizing.inner_size):
+        gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
+    if solid or not faces_first:
         _mesh(gmsh, 3 if solid else 2, least, sizing.inner_size or size)
-    if sizing.curved:
-        gmsh.model.mesh.setOrder(2)
-    return checked(gmsh, groups)
+
+
+def _caps(found: Elements) -> int:
+    """The cells with two sides on one smooth face. Curved, each would dent the face."""
+    faces, volumes = found.of("triangle"), found.of("tetrahedron")
+    if not (faces and volumes):
+        return 0
+    triangles = np.sort(np.vstack([face.corners for face in faces]), axis=1)
+    numbers = np.repeat(np.arange(len(faces)), [len(face.nodes) for face in faces])
+    cells = np.sort(np.vstack([volume.corners for volume in volumes]), axis=1)
+    cells = cells[np.isin(cells, triangles).all(axis=1)]
+    sides = find_rows(triangles, cells[:, _SIDES].reshape(-1, 3)).reshape(-1, 4)
+    on = np.sort(np.where(sides == ABSENT, -1, numbers[sides]), axis=1)
+    return int(((on[:, 1:] == on[:, :-1]) & (on[:, 1:] >= 0)).any(axis=1).sum())
+
+
+def _volume(gmsh: Any) -> float:
+    """Of what is to be filled, as far as it is CAD."""
+    solids = set(gmsh.model.getEntities(3)) & set(gmsh.model.occ.getEntities(3))
+    return sum(abs(gmsh.model.occ.getMass(*solid)) for solid in solids)
 
 
 def _emptied(gmsh: Any, groups: Groups) -> Groups:
@@ -136,15 +179,15 @@ def _area(found: Elements) -> float:
     return float(total)
 
 
-def check_count(triangles: float, memory: float) -> None:
-    """Raise `InputError` if so many triangles on the walls could not be solved."""
-    nodes = min(triangles, 1e100) / 4  # if half of the triangles are dry
-    needed = nodes**2 / 2 * _PAIR_BYTES
-    if triangles > MOST_TRIANGLES or needed > memory:
+def check_count(triangles: float, memory: float, cells: float = 0.0) -> None:
+    """Raise `InputError` if so many triangles on the walls, and cells, could not be solved."""
+    needed = triangles * _TRIANGLE_BYTES + cells * _CELL_BYTES
+    if triangles > _MOST_TRIANGLES or needed > memory:
         raise TooLargeError(
-            f"This size gives about {triangles:.3g} surface triangles, which need at least "
-            f"{needed / 1e9:.3g} GB of memory. There are {memory / 1e9:.3g} GB, and the limit is "
-            f"{MOST_TRIANGLES:,} triangles. Take a larger size, in metres, and check `scale`."
+            f"This size gives about {triangles:.3g} surface triangles, and the run would need at "
+            f"least {needed / 1e9:.3g} GB of memory. There are {memory / 1e9:.3g} GB, and the "
+            f"limit is {_MOST_TRIANGLES:,} triangles. Take a larger size, in metres, and check "
+            "`scale`."
         )
 
 

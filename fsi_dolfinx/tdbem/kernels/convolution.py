@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from fsi_dolfinx.tdbem.kernels.compiling import kernel, variant
+from fsi_dolfinx.tdbem.kernels.compiling import inline, kernel, variant
 from fsi_dolfinx.tdbem.kernels.entries import (
     DOUBLE,
     DOUBLE_BACK,
@@ -87,21 +87,44 @@ def convolution(width: int, channels: int) -> Callable[..., None]:
     return variant(convolve, width, channels)
 
 
+@inline
+def _scale(past: np.ndarray, now: int, count: int) -> float:
+    """The power of two that brings the largest of the last `count` steps to about 1."""
+    wide = past.reshape(len(past), -1)
+    largest = np.full(2 * count, 1e-300)
+    for node in range(len(past)):
+        for k, value in enumerate(wide[node, 2 * (now - count) : 2 * now]):
+            largest[k] = max(largest[k], abs(value))
+    return 0.5 ** math.frexp(largest.max())[1]
+
+
+@inline
+def _flushed(value: float) -> float:
+    return 0.0 if abs(value) < _NEGLIGIBLE else value
+
+
 @kernel
 def narrow(past: np.ndarray, now: int, single: np.ndarray) -> float:
     """Fill `single` with the steps before `now`, in units of a power of two, which is returned."""
-    nodes = len(past)
-    count = 2 * single.shape[1]
+    nodes, count, _ = single.shape
+    scale = _scale(past, now, count)
     wide = past.reshape(nodes, -1)
     short = single.reshape(nodes, -1)
-    largest = np.full(count, 1e-300)
     for node in range(nodes):
-        for k, value in enumerate(wide[node, 2 * now - count : 2 * now]):
-            largest[k] = max(largest[k], abs(value))
-    scale = 0.5 ** math.frexp(largest.max())[1]
+        for k, value in enumerate(wide[node, 2 * (now - count) : 2 * now]):
+            short[node, k] = _flushed(value * scale)
+    return 1 / scale
+
+
+@kernel
+def narrow_apart(past: np.ndarray, now: int, single: np.ndarray) -> float:
+    """The same, but `single` is (nodes, 2, steps)."""
+    nodes, _, count = single.shape
+    scale = _scale(past, now, count)
     for node in range(nodes):
-        for k, value in enumerate(wide[node, 2 * now - count : 2 * now]):
-            short[node, k] = 0.0 if abs(value * scale) < _NEGLIGIBLE else value * scale
+        for k, (phi, lam) in enumerate(past[node, now - count : now]):
+            single[node, 0, k] = _flushed(phi * scale)
+            single[node, 1, k] = _flushed(lam * scale)
     return 1 / scale
 
 

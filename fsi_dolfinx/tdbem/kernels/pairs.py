@@ -30,7 +30,6 @@ class Patch(NamedTuple):
     corners: np.ndarray  # (triangles, 3, 3)
     sizes: np.ndarray
     nodes: np.ndarray  # (triangles, 3): places in `members`, or −1
-    lowest: np.ndarray  # each triangle's least place in `members`
 
 
 JOB = np.dtype(
@@ -91,18 +90,20 @@ def _put(job: np.void, pair: tuple[int, int, int, int], demand: float, mode: int
 
 
 @kernel
-def plan(rows: Patch, columns: Patch, diagonal: bool, jobs: np.ndarray, runs: np.ndarray) -> int:
+def plan(
+    rows: Patch, columns: Patch, wanted: np.ndarray, jobs: np.ndarray, runs: np.ndarray
+) -> int:
     """Fill `jobs` for the triangles of two patches, and return how many there are.
 
     `runs` (row nodes, column nodes, 2) is widened to the first lag, and one past the last, of
-    each pair of nodes. On the `diagonal` only pairs with row ≥ column count.
+    each pair of nodes that is `wanted`. That mask has a last row and column of False, for −1.
     """
     count = 0
     for s in range(len(rows.sizes)):
         x = corners_of(rows.corners, s)
-        highest = rows.nodes[s].max()
+        met = wanted[rows.nodes[s, 0]] | wanted[rows.nodes[s, 1]] | wanted[rows.nodes[s, 2]]
         for t in range(len(columns.sizes)):
-            if diagonal and highest < columns.lowest[t]:
+            if not met[columns.nodes[t, 0]] | met[columns.nodes[t, 1]] | met[columns.nodes[t, 2]]:
                 continue
             y = corners_of(columns.corners, t)
             axis = minus(centroid(y), centroid(x))
@@ -118,7 +119,7 @@ def plan(rows: Patch, columns: Patch, diagonal: bool, jobs: np.ndarray, runs: np
                 for b in range(3):
                     i = rows.nodes[s, a]
                     j = columns.nodes[t, b]
-                    if j >= 0 and i >= (j if diagonal else 0):
+                    if wanted[i, j]:
                         runs[i, j, 0] = min(runs[i, j, 0], first)
                         runs[i, j, 1] = max(runs[i, j, 1], end + TAIL)
 

@@ -186,15 +186,20 @@ def stack() -> np.ndarray:
 
 @kernel
 def evaluate(
-    runs: np.ndarray, weights: np.ndarray, past: np.ndarray, end: int, out: np.ndarray
+    nodes: np.ndarray,
+    runs: np.ndarray,
+    weights: np.ndarray,
+    past: np.ndarray,
+    end: int,
+    out: np.ndarray,
 ) -> None:
-    """Apply the weights to a window of φ and λ. Each target's sum is left in `PARTS` parts."""
+    """Apply the weights to φ and λ at some `nodes`. Each target's sum is left in `PARTS` parts."""
     room = past.shape[1]
     at = 0
     for k in range(len(runs)):
         total = load(out, k * PARTS, PARTS)
-        for node in range(runs.shape[1]):
-            for lag in range(runs[k, node, 1], runs[k, node, 0], -GROUP):
+        for j, node in enumerate(nodes):
+            for lag in range(runs[k, j, 1], runs[k, j, 0], -GROUP):
                 source = 2 * (node * room + end - lag)
                 total += widen(load(weights, at, PARTS)) * load(past, source, PARTS)
                 at += PARTS

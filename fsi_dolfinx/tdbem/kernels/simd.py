@@ -2,8 +2,8 @@
 
 LLVM's loop vectoriser gives up on kernels as long as ours, and does so silently. So kernels
 compute on `Lanes`, an LLVM vector type: it reads like a float, and LLVM maps it to AVX-512,
-AVX2 or NEON as the processor allows. `abs`, `min`, `max` and `math.sqrt` act lane by lane,
-comparisons give masks, and `where` replaces branches.
+AVX2 or NEON as the processor allows. `abs`, `min`, `max`, `math.sqrt` and `math.floor` act lane
+by lane, comparisons give masks, and `where` replaces branches.
 """
 
 import math
@@ -17,6 +17,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 8  # doubles in the widest register of today's processors
+_LINE = 64  # bytes in a cache line
 
 Lanes: TypeAlias = Any  # for annotations: the values exist only in compiled code
 
@@ -79,7 +80,7 @@ def _unary(function: Any, emit: Callable[..., Any]) -> None:
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, x: Any) -> Any:
         kind = ir.FunctionType(x.type, [x.type])
-        symbol = f"llvm.{name}.v{x.type.count}f64"
+        symbol = f"llvm.{name}.v{x.type.count}{x.type.element.intrinsic_name}"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), [x])
 
     return emit
@@ -110,6 +111,7 @@ _binary(max, _Reals, _Reals, _choose(">"))
 _unary(operator.neg, lambda builder, x: builder.fneg(x))
 _unary(abs, _llvm("fabs"))
 _unary(math.sqrt, _llvm("sqrt"))
+_unary(math.floor, _llvm("floor"))
 
 
 @intrinsic
@@ -120,7 +122,7 @@ def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
         pairs = zip(args[1:], signature.args[1:], strict=True)
         return builder.select(args[0], *(_broadcast(context, builder, *p, mask) for p in pairs))
 
-    return _Reals(mask.width)(mask, a, b), emit
+    return _Reals(mask.width, mask.element)(mask, a, b), emit
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, width: int) -> Any:
@@ -161,11 +163,11 @@ def widen(_: Any, x: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
-    """Write the lanes of `value` to a contiguous array of doubles at a flat `offset`, unchecked."""
+    """Write `value` to a contiguous array of its type at a flat `offset`, unchecked."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         address = _address(context, builder, array, args[0], args[1], value.width)
-        builder.store(args[2], address, align=8)
+        builder.store(args[2], address, align=4)
 
     return types.void(array, types.intp, value), emit
 
@@ -187,6 +189,20 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
 
 def _shuffle(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(order))(order))
+
+
+@intrinsic
+def least(_: Any, x: Any) -> Any:
+    """The least of the lanes, as a number."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        folded = args[0]
+        for level in range(x.width.bit_length() - 1):
+            other = _shuffle(builder, folded, folded, [k ^ 1 << level for k in range(x.width)])
+            folded = _choose("<")(builder, folded, other)
+        return builder.extract_element(folded, ir.IntType(32)(0))
+
+    return x.element(x), emit
 
 
 @intrinsic(prefer_literal=True)
@@ -249,8 +265,8 @@ def power_of_two_near(_: Any, a: Any, b: Any) -> Any:
     return types.UniTuple(a, 2)(a, b), emit
 
 
-def aligned_zeros(*shape: int) -> np.ndarray:
+def aligned_zeros(*shape: int, dtype: type = float) -> np.ndarray:
     """Zeros that start on a cache line, so that vectors at whole offsets do not straddle two."""
-    raw = np.zeros(math.prod(shape) + WIDTH)
-    skip = -(raw.ctypes.data // raw.itemsize) % WIDTH
+    raw: np.ndarray = np.zeros(math.prod(shape) + _LINE, dtype=dtype)
+    skip = -raw.ctypes.data % _LINE // raw.itemsize
     return raw[skip : skip + math.prod(shape)].reshape(shape)
