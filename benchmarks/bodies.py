@@ -35,6 +35,24 @@ BODIES = {
 }
 BODIES["flooded shell"] = BODIES["empty shell"]
 
+LONG_BODIES = {  # so that most of their pairs are distant
+    "rod": (0.25, "Cylinder(1) = {0, 0, 0, 0, 0, 12, 0.3};"),
+    "bar": (0.25, "Box(1) = {0, 0, 0, 0.5, 0.5, 12};"),
+    "ring": (0.28, "Torus(1) = {0, 0, 0, 2.8, 0.28};"),
+    "strip": (0.25, "Box(1) = {0, 0, 0, 0.75, 0.01, 12};"),
+    "two bars": (0.3, "Box(1) = {0, 0, 0, 0.3, 0.3, 14}; Box(2) = {0.34, 0.1, 0.1, 0.3, 0.3, 14};"),
+    "empty tube": (
+        0.25,
+        "Box(1) = {0, 0, 0, 0.5, 0.5, 12}; Box(2) = {0.01, 0.01, 0.01, 0.48, 0.48, 11.98};"
+        "BooleanDifference{Volume{1}; Delete;}{Volume{2}; Delete;}",
+    ),
+    "graded bar": (
+        0.3,
+        "Box(1) = {0, 0, 0, 0.4, 0.4, 14}; Field[1] = MathEval; Background Field = 1;"
+        'Field[1].F = "0.07 + 0.3 * z"; Mesh.MeshSizeExtendFromBoundary = 0;',
+    ),
+}
+
 
 def random_body(seed: int) -> tuple[float, str]:
     """An ellipsoid or a block of random proportions, with cells five times finer at one place."""

@@ -1,12 +1,12 @@
 """Long marches after a short pulse, on awkward bodies. Ranks share out the cases.
 
-    stability.py [energy] [energy4] [random] [kinds]
+    stability.py [energy] [energy4] [random] [kinds] [distant]
 
 The first two take 10,000 steps on each body of bodies.py, and `random` takes 100,000 steps of
-`energy4` on ten seeded, graded meshes. `kinds` takes 10,000 on bodies that are no plain solid.
-The pulse is two steps wide, so it rings every mode. A row
-gives the largest pressure and solid energy in the last fifth of the run, over those in the second
-fifth: above 1 would be growth.
+`energy4` on ten seeded, graded meshes. `kinds` takes 10,000 on bodies that are no plain solid,
+and `distant` as many on long bodies with distant pairs. The pulse is two steps wide, so it rings
+every mode. A row gives the largest pressure and solid energy in the last fifth of the run, over
+those in the second fifth: above 1 would be growth, unless the pressure is down to rounding.
 """
 
 import sys
@@ -17,7 +17,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 import numpy as np
-from bodies import BODIES, body, random_body
+from bodies import BODIES, LONG_BODIES, body, random_body
 from common import header, launch, row
 from matplotlib.figure import Figure
 
@@ -52,7 +52,7 @@ def ring(
 ) -> np.ndarray:
     """The peak surface pressure and the solid's energy at each step, until the guard stops it."""
     curved = scheme == "energy4"
-    size, script = BODIES[name] if name in BODIES else random_body(int(name.split()[1]))
+    size, script = (BODIES | LONG_BODIES).get(name) or random_body(int(name.split()[1]))
     size *= COARSER if curved and name in BODIES else 1
     filling, fluid = (MATERIALS | KINDS)[material]
     dt = courant * size / fluid.sound_speed
@@ -64,6 +64,7 @@ def ring(
         flood_cavities=name.startswith("flooded"),
         degree=degree,
         scheme=scheme,
+        distant_pairs=name in LONG_BODIES,
     )
     model, rows = model_of(problem), []
     pulse = model.timed(fsi.PlaneWave((1, 2, 3), fsi.Gaussian(width=2 * dt)), steps * dt)
@@ -113,6 +114,25 @@ STUDIES = {
         )
         for s, scheme in enumerate(("energy", "energy4"))
         for k, kind in enumerate(KINDS)
+    ],
+    "distant": [
+        (name, courant, material, 1, 10_000, scheme)
+        for name, courant, material, scheme in (
+            ("rod", 0.5, "rigid", "energy4"),
+            ("empty tube", 1.0, "steel in water", "energy4"),
+            ("graded bar", 0.25, "rigid", "energy"),
+            ("ring", 2.0, "soft", "energy4"),
+            ("strip", 0.5, "rubber in water", "energy"),
+            ("graded bar", 1.0, "soft", "energy4"),
+            ("empty tube", 0.5, "rubber in water", "energy"),
+            ("two bars", 0.5, "steel in air", "energy4"),
+            ("bar", 0.1, "steel in water", "energy"),
+            ("rod", 1.0, "air in water", "energy4"),
+            ("bar", 10.0, "impedance", "energy"),
+            ("ring", 2.0, "flesh in water", "energy"),
+            ("strip", 0.1, "rigid", "energy4"),
+            ("rod", 0.5, "soft", "energy"),
+        )
     ],
 }
 

@@ -122,6 +122,22 @@ class DistantSums:
         self._resampler.restore(saved["resampler"])
 
 
+def pair_sums(horizon: Horizon, comm: MPI.Comm, threads: int) -> DistantSums:
+    """V λ − K φ and W φ + Kᵀ λ, at the nodes in the horizon's order. Collective."""
+    cloud = horizon.cloud
+    # A block's work grows with its number, so the hands take turns there and back.
+    first, hands = hands_of(comm, threads)
+    turns = np.arange(len(cloud.blocks))[::-1] % (2 * hands)
+    owners = np.minimum(turns, 2 * hands - 1 - turns) - first
+
+    def work(width: int, hand: int) -> Callable[..., None]:
+        blocks = np.flatnonzero(owners == hand)
+        return lambda *arguments: distant.pair_sums(width)(cloud, blocks, *arguments)
+
+    longest = horizon.diameter / horizon.spacing
+    return DistantSums(horizon, work, (len(horizon.centres), 2), longest, comm, threads)
+
+
 class DistantPast:
     """The past of one march: that of its near pairs, and what the distant ones add. Collective."""
 
@@ -130,18 +146,7 @@ class DistantPast:
         self._places = np.argsort(horizon.order)
         self._sample = 1 / horizon.step
         self._phi = np.zeros(len(self._places))
-        cloud = horizon.cloud
-        # A block's work grows with its number, so the hands take turns there and back.
-        first, hands = hands_of(comm, threads)
-        turns = np.arange(len(cloud.blocks))[::-1] % (2 * hands)
-        owners = np.minimum(turns, 2 * hands - 1 - turns) - first
-
-        def work(width: int, hand: int) -> Callable[..., None]:
-            blocks = np.flatnonzero(owners == hand)
-            return lambda *arguments: distant.pair_sums(width)(cloud, blocks, *arguments)
-
-        longest = horizon.diameter / horizon.spacing
-        self._sums = DistantSums(horizon, work, (len(self._phi), 2), longest, comm, threads)
+        self._sums = pair_sums(horizon, comm, threads)
 
     def sums(self) -> tuple[np.ndarray, np.ndarray]:
         """Σ (V λ − K φ) and Σ (W φ + Kᵀ λ) over the lags from 1 on."""
