@@ -1,4 +1,4 @@
-"""Distant pairs on the unit ball: their growth, and beside stored pairs, the processor and one rank.
+"""Distant pairs on the unit ball: their growth, and beside stored pairs, the peak and one rank.
 
     python distant.py [growth] [stored] [peak] [ranks]
 

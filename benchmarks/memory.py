@@ -19,6 +19,7 @@ ROWS = {
     "the same, iterative": ("size = 0.12", 0.06, "iterative = true"),
     "a ball, steps of 30 edges": ("size = 0.12", 3.6, "degree = 1"),
     "a ball in `energy4`, degree 3": ("size = 0.3", 0.12, 'scheme = "energy4", degree = 3'),
+    "a ball with distant pairs": ("size = 0.06, inner_size = 0.3", 0.03, "distant_pairs = true"),
     "a shell in `energy4`, degree 4": (
         "size = 0.4, inner_radius = 0.95",
         0.2,

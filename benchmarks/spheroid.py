@@ -73,7 +73,7 @@ def climb(name: str, solve, ladder: tuple, wanted: np.ndarray, scale: float) -> 
 warnings.simplefilter("ignore", fsi.AccuracyWarning)
 reference = ours(20)
 peer(problem(8, False).surface, FREQUENCIES[0])  # which compiles
-flat = {count: problem(count, False).surface for count in (12, 15, 18, 21, 25, 30)}
+flat = {count: problem(count, False).surface for count in (8, 10, 12, 15, 18, 21, 25, 30)}
 header("solver", "cells in a turn", "error", "seconds for 50")
 mine = climb("fsi-dolfinx", ours, (8, 9, 10, 11, 13), reference, 1.0)
 theirs = climb(

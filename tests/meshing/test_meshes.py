@@ -276,3 +276,9 @@ def test_nothing_else_passes_between_them_and_the_signal_handlers_stay():
         assert signal.getsignal(signal.SIGTERM) is handler
     finally:
         signal.signal(signal.SIGTERM, before)
+
+
+def test_no_cell_with_two_sides_on_a_wall_dents_a_curved_shell():
+    sizes = {"size": 0.0311, "inner_size": 0.05598, "per_turn": 21.2}  # gmsh first makes one
+    mesh = fsi.sphere_mesh(0.15, inner_radius=0.1425, curved=True, **sizes).mesh
+    assert np.linalg.norm(mesh.geometry.x, axis=1).min() == pytest.approx(0.1425)

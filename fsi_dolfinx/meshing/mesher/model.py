@@ -25,7 +25,7 @@ from fsi_dolfinx.meshing.quality import flat_cells
 from fsi_dolfinx.meshing.sizing import Sizing
 
 _MOST_TRIANGLES = 4_000_000  # gmsh meshes on one rank, and every rank holds the surface
-_TRIANGLE_BYTES = 4000  # the least that the operators hold for each, if half of them are dry
+_TRIANGLE_BYTES = 10_000  # the least that a run holds for each, if half of them are dry
 _CELL_BYTES = 1500  # and the least that a tetrahedron takes
 _CELLS_A_CUBE = 4.0  # the fewest that gmsh puts in a cube of the size
 _NUDGES = 1.0, 0.97, 0.94  # of all sizes
