@@ -89,7 +89,7 @@ class March:
             Level(
                 body,
                 OnSurface(*(saved[name][field] for field in OnSurface._fields)),
-                Energies(*saved[name]["energies"].tolist()),
+                Energies(*map(float, saved[name]["energies"])),
             )
             for name, body in zip(names, bodies, strict=True)
         )

@@ -147,7 +147,7 @@ def test_a_case_too_large_for_a_cap_is_refused_within_it(tmp_path):
         resource.setrlimit(resource.RLIMIT_CPU, (40, 40))
 
     for size, message in (
-        ("0.001", "surface triangles, which need at least"),
+        ("0.001", "surface triangles, and the run would need at least"),
         ("0.012", "needs about"),
     ):
         case = write_case(tmp_path, ("0.075", size))

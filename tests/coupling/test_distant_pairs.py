@@ -79,7 +79,7 @@ def test_a_rigid_ball_has_the_target_strength_of_its_series():
     data = fsi.sphere_mesh(1.0, size=0.4, curved=True)
     options = {"scheme": "energy4", "split": 4, "distant_pairs": True}
     problem = fsi.ScatteringProblem(data.mesh, boundary=RIGID, fluid=WATER, dt=0.1, **options)
-    assert model_of(problem).horizon.reach < 1.4
+    assert model_of(problem).horizon.distance < 1.6  # a third of the pairs are further apart
     frequencies = np.linspace(0.4, 1.0, 7)
     wave = fsi.PlaneWave((0, 0, 1), fsi.Gaussian(width=0.35))
     found = fsi.target_strength(problem, wave, frequencies, until=14)

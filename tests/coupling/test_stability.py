@@ -30,7 +30,6 @@ def eigenvalues(problem):
 
     rest = copy.deepcopy(march.snapshot()) | {"supplied": np.inf}
     rest["after"] = {name: np.array(part) for name, part in rest["after"].items()}
-    rest["present"]["energies"] = np.zeros(5)
     columns = []
     for part in memory(rest):
         for place in np.ndindex(part.shape):
