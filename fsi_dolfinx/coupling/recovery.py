@@ -8,15 +8,17 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, eye_array
+from scipy.sparse import coo_array, csr_array, diags_array, eye_array, vstack
 
 from fsi_dolfinx.tdbem import Surface
+from fsi_dolfinx.tdbem.immersed import waterlines
 from fsi_dolfinx.tdbem.kernels import rules
 
 _CREASE = math.cos(math.radians(35))  # a hat whose triangles differ more than this has an edge
 _TURN = math.cos(math.radians(50))  # how far the surface may turn from the tangent plane
 _RINGS = 3  # of nodes about the centre, among which the hats are sought
 _HATS = {4: 24, 3: 16, 2: 9}  # that a fit of each degree takes
+_AT_ONCE = 128  # points
 _LEBESGUE = 4.0  # a fit that magnifies the nodal values more than this gives way to a lower one
 
 
@@ -53,49 +55,86 @@ class Recovery:
 
     def at(self, triangles: np.ndarray, weights: np.ndarray) -> csr_array:
         """The matrix that takes nodal values to those at some barycentric `weights`."""
-        rows = [self._row(*place) for place in zip(triangles, weights, strict=True)]
-        starts = np.cumsum([0, *(len(nodes) for _, nodes in rows)])
-        values, nodes = (np.concatenate(part) for part in zip(*rows, strict=True))
-        return csr_array((values, nodes, starts), shape=(len(rows), len(self._smooth)))
+        starts = range(0, len(triangles), _AT_ONCE)
+        parts = [self._rows(triangles[k : k + _AT_ONCE], weights[k : k + _AT_ONCE]) for k in starts]
+        return vstack(parts, format="csr")
 
-    def _row(self, triangle: int, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _rows(self, triangles: np.ndarray, weights: np.ndarray) -> csr_array:
         surface = self._surface
-        corners = surface.triangles[triangle]
-        centre = corners[weights.argmax()]
-        if self._smooth[centre]:
-            point = weights @ surface.points[corners]
-            near = self._near.indices[self._near.indptr[centre] : self._near.indptr[centre + 1]]
-            near = near[self._normals[near] @ self._normals[centre] > _TURN]
-            near = near[np.argsort(np.linalg.norm(surface.points[near] - point, axis=1))]
-            for degree, count in _HATS.items():
-                if len(near) >= count:
-                    values, nodes = self._fit(point, self._normals[centre], near[:count], degree)
-                    if np.abs(values).sum() < _LEBESGUE:
-                        return values, nodes
-        return weights, corners
+        corners = surface.triangles[triangles]
+        centres = corners[np.arange(len(corners)), weights.argmax(axis=1)]
+        points = np.einsum("pk,pkc->pc", weights, surface.points[corners])
+        normals = self._normals[centres]
+        near, present = _padded(self._near[centres])
+        present &= np.einsum("pkc,pc->pk", self._normals[near], normals) > _TURN
+        distances = np.linalg.norm(surface.points[near] - points[:, None], axis=2)
+        order = np.argsort(np.where(present, distances, np.inf), axis=1, kind="stable")
+        near = np.take_along_axis(near, order, axis=1)
+
+        fitted = np.zeros(len(points), dtype=bool)
+        rows = csr_array((len(points), len(surface.points)))
+        for degree, count in _HATS.items():
+            tried = np.flatnonzero(self._smooth[centres] & ~fitted & (present.sum(axis=1) >= count))
+            if len(tried):
+                hats = near[tried, :count]
+                factors = self._fit(points[tried], normals[tried], hats, degree)
+                found = _sparse(factors, tried, hats, rows.shape) @ self._mass
+                sound = abs(found).sum(axis=1) < _LEBESGUE
+                rows += diags_array(1.0 * sound) @ found
+                fitted[tried] = sound[tried]
+        left = np.flatnonzero(~fitted)
+        return rows + _sparse(weights[left], left, corners[left], rows.shape)
 
     def _fit(
-        self, point: np.ndarray, normal: np.ndarray, hats: np.ndarray, degree: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The weights on nodes that give the value at `point` of the best polynomial."""
-        tests = self._tests[hats]
-        areas = np.add.reduceat(tests.data, tests.indptr[:-1])
-        size = math.sqrt(areas.mean())
-        plane = np.linalg.svd(normal[None])[2][1:]
-        x, y = plane @ (self._samples[tests.indices] - point).T / size
-        powers = [x**i * y**j for i in range(degree + 1) for j in range(degree + 1 - i)]
-        moments = np.add.reduceat(tests.data * powers, tests.indptr[:-1], axis=1)
+        self, points: np.ndarray, normals: np.ndarray, hats: np.ndarray, degree: int
+    ) -> np.ndarray:
+        """The factors of some hats' moments that give the best polynomial's value at each point."""
+        distinct, places = np.unique(hats, return_inverse=True)
+        places = places.reshape(hats.shape)
+        samples, shares = _padded(self._tests[distinct])
+        samples, shares = self._samples[samples][places], shares[places]
+        areas = shares.sum(axis=2)
+        sizes = np.sqrt(areas.mean(axis=1))[:, None]
+        planes = np.linalg.svd(normals[:, None])[2][:, 1:] / sizes[..., None]
+        x, y = np.moveaxis(planes[:, None] @ (samples - points[:, None, None]).swapaxes(2, 3), 2, 0)
+        along, across = [shares], [np.ones_like(y)]
+        for _ in range(degree):
+            along.append(along[-1] * x)
+            across.append(across[-1] * y)
+        products = np.stack(along, axis=2) @ np.stack(across, axis=2).swapaxes(2, 3)
+        moments = products[..., np.add.outer(*[np.arange(degree + 1)] * 2) <= degree]
         # The nearest hats count for most, as in a moving least-squares fit.
-        reach = np.linalg.norm(self._surface.points[hats] - point, axis=1) / size
+        reach = np.linalg.norm(self._surface.points[hats] - points[:, None], axis=2) / sizes
         trust = 1 / (areas * (1 + reach**2) ** 2)
-        row = (np.linalg.pinv((moments * trust).T)[0] * trust) @ self._mass[hats]
-        return row[row != 0], np.flatnonzero(row)
+        return np.linalg.pinv(moments * trust[..., None])[:, 0] * trust
+
+
+def _padded(rows: csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """The columns and the values of each row, filled up with zeros."""
+    lengths = np.diff(rows.indptr)
+    present = np.arange(lengths.max()) < lengths[:, None]
+    columns, values = np.zeros(present.shape, dtype=int), np.zeros(present.shape, dtype=rows.dtype)
+    columns[present] = rows.indices
+    values[present] = rows.data
+    return columns, values
+
+
+def _sparse(values: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple) -> csr_array:
+    places = np.repeat(rows, columns.shape[1]), columns.ravel()
+    return coo_array((values.ravel(), places), shape=shape).tocsr()
 
 
 def creased(surface: Surface) -> np.ndarray:
-    """The ends of the sharp edges."""
+    """The ends of the sharp edges, among them those between a triangle and its image."""
     edges = np.sort(np.stack([surface.triangles, np.roll(surface.triangles, 1, axis=1)], axis=2))
     edges = edges.reshape(-1, 2)
-    one, other = np.lexsort(edges.T).reshape(-1, 2).T
-    bends = np.einsum("ij,ij->i", surface.normals[one // 3], surface.normals[other // 3])
-    return edges[one[bends < _CREASE]].ravel()
+    order = np.lexsort(edges.T)
+    twinned = (edges[order[1:]] == edges[order[:-1]]).all(axis=1)
+    one, other = order[1:][twinned], order[:-1][twinned]
+    normals = np.repeat(surface.normals, 3, axis=0)
+    beyond = normals.copy()
+    for mirror, nodes in waterlines(surface):
+        rim = nodes[edges].all(axis=1)
+        beyond[rim] = mirror.image.turned(normals[rim])
+    beyond[one], beyond[other] = normals[other], normals[one]
+    return edges[(normals * beyond).sum(axis=1) < _CREASE].ravel()

@@ -52,7 +52,7 @@ class Surface:
 
     def __init__(self, points: ArrayLike, triangles: ArrayLike) -> None:
         self.points = as_points("points", points)
-        self.triangles = oriented_alike(self.points, _checked(triangles, self.points))
+        self.triangles = self._alike(_checked(triangles, self.points))
         self.walls = components(len(self.points), self.triangles[:, :2], self.triangles[:, 1:])
         self.depths = self._face_the_fluid()
         self._corners = self.points[self.triangles]
@@ -60,6 +60,9 @@ class Surface:
         self.areas = np.linalg.norm(doubled, axis=1) / 2
         self.normals = doubled / (2 * self.areas[:, None])
         self._check_walls_apart()
+
+    def _alike(self, triangles: np.ndarray) -> np.ndarray:
+        return oriented_alike(self.points, triangles)
 
     def _face_the_fluid(self) -> np.ndarray:
         """Reverse the walls that face the body, and return their depths."""
