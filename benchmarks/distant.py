@@ -72,13 +72,16 @@ def growth() -> None:
 
 
 def stored() -> None:
-    header("pairs", "triangles", "seconds", "operators, GB", "peak, GB", "estimate, GB")
+    header(
+        "pairs", "triangles", "whole run, s", "assembly and history", "operators, GB", "peak, GB"
+    )
     runs = []
     for distant in (True, False):
         march(1000, 1, distant)
         s, probes = march(20_000, 500, distant)
-        sizes = (s[key] / 1e9 for key in ("operator_bytes", "peak_bytes", "memory_bytes"))
-        figures = np.array([s["seconds"]["total"], *sizes])
+        sizes = (s[key] / 1e9 for key in ("operator_bytes", "peak_bytes"))
+        spent = s["seconds"]
+        figures = np.array([spent["total"], spent["assembly"] + spent["history"], *sizes])
         runs.append((figures, probes))
         row("distant" if distant else "stored", s["surface_triangles"], *figures.round(2))
     (ours, found), (theirs, exact) = runs

@@ -1,12 +1,13 @@
 """Long marches after a short pulse, on awkward bodies. Ranks share out the cases.
 
-    stability.py [energy] [energy4] [random] [kinds] [distant]
+    stability.py [energy] [energy4] [random] [kinds] [distant] [planes]
 
 The first two take 10,000 steps on each body of bodies.py, and `random` takes 100,000 steps of
 `energy4` on ten seeded, graded meshes. `kinds` takes 10,000 on bodies that are no plain solid,
-and `distant` as many on long bodies with distant pairs. The pulse is two steps wide, so it rings
-every mode. A row gives the largest pressure and solid energy in the last fifth of the run, over
-those in the second fifth: above 1 would be growth, unless the pressure is down to rounding.
+and `distant` as many on long bodies with distant pairs. `planes` has bodies that float, stand or
+lie in shallow water. The pulse is two steps wide, so it rings every mode. A row gives the largest
+pressure and solid energy in the last fifth of the run, over those in the second fifth: above 1
+would be growth, unless the pressure is down to rounding.
 """
 
 import sys
@@ -47,11 +48,32 @@ KINDS = {
 ARGUMENTS = {fsi.Solid: "solid", fsi.Fluid: "fluid_region", fsi.Boundary: "boundary"}
 
 
+def sloping(kind: str, height: float, reflection: float | None = None) -> fsi.Plane:
+    """A plane above the fluid, which cuts facets anywhere."""
+    return fsi.Plane(kind, (0, 0, height), (0.03, 0.02, -1), reflection)
+
+
+SEAS = {
+    "afloat": [sloping("soft", 0.1)],
+    "half sunk": [sloping("rigid", 0.1)],
+    "awash": [fsi.Plane("soft", (0, 0, 1), (0, 0, -1))],
+    "standing": [fsi.Plane("rigid", (0, 0, 1), (0, 0, -1))],
+    "just clear": [sloping("partial", 1.1, 0.8)],
+    "afloat lengthwise": [fsi.Plane("soft", (0.1, 0, 0), (-1, 0, 0.005))],
+    "sunk lengthwise": [fsi.Plane("rigid", (0.1, 0, 0), (-1, 0, 0.005))],
+    "in shallow water": [
+        fsi.Plane("soft", (0, 0, 0.1), (0, 0, -1)),
+        fsi.Plane("partial", (0, 0, -1.5), (0, 0, 1), 0.4),
+    ],
+}
+
+
 def ring(
     name: str, courant: float, material: str, degree: int, steps: int, scheme: str = "energy"
 ) -> np.ndarray:
     """The peak surface pressure and the solid's energy at each step, until the guard stops it."""
     curved = scheme == "energy4"
+    name, _, sea = name.partition(", ")
     size, script = (BODIES | LONG_BODIES).get(name) or random_body(int(name.split()[1]))
     size *= COARSER if curved and name in BODIES else 1
     filling, fluid = (MATERIALS | KINDS)[material]
@@ -61,13 +83,15 @@ def ring(
         **{ARGUMENTS[type(filling)]: filling},
         fluid=fluid,
         dt=dt,
+        planes=SEAS.get(sea, []),
         flood_cavities=name.startswith("flooded"),
         degree=degree,
         scheme=scheme,
         distant_pairs=name in LONG_BODIES,
     )
     model, rows = model_of(problem), []
-    pulse = model.timed(fsi.PlaneWave((1, 2, 3), fsi.Gaussian(width=2 * dt)), steps * dt)
+    wave = fsi.PointSource((-3, 0, -1), fsi.Gaussian(width=2 * dt))
+    pulse = model.timed(wave if sea else fsi.PlaneWave((1, 2, 3), wave.signal), steps * dt)
     with suppress(fsi.SolverError):
         for reading in model.start(pulse).readings(steps):
             energies = reading.energies
@@ -132,6 +156,23 @@ STUDIES = {
             ("ring", 2.0, "flesh in water", "energy"),
             ("strip", 0.1, "rigid", "energy4"),
             ("rod", 0.5, "soft", "energy"),
+        )
+    ],
+    "planes": [
+        (name, courant, material, 1, 10_000, scheme)
+        for name, courant, material, scheme in (
+            ("ball, afloat", 0.5, "rubber in water", "energy"),
+            ("ball, half sunk", 0.1, "steel in water", "energy4"),
+            ("torus, half sunk", 0.5, "rigid", "energy"),
+            ("empty shell, afloat", 0.5, "steel in water", "energy4"),
+            ("cube, standing", 2.0, "steel in water", "energy"),
+            ("cube, awash", 0.5, "oil in water", "energy4"),
+            ("cone, afloat", 0.1, "soft", "energy"),
+            ("cube, just clear", 0.5, "rubber in water", "energy"),
+            ("graded ball, half sunk", 2.0, "impedance", "energy4"),
+            ("ball, in shallow water", 2.0, "steel in water", "energy4"),
+            ("rod, afloat lengthwise", 0.5, "rubber in water", "energy"),
+            ("rod, sunk lengthwise", 1.0, "rigid", "energy4"),
         )
     ],
 }

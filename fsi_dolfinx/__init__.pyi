@@ -23,7 +23,9 @@ from fsi_dolfinx.meshing.meshes import (
     read_mesh as read_mesh,
     sphere_mesh as sphere_mesh,
 )
+from fsi_dolfinx.physics.charges import Charge as Charge
 from fsi_dolfinx.physics.materials import Boundary as Boundary, Fluid as Fluid, Solid as Solid
+from fsi_dolfinx.physics.planes import Plane as Plane
 from fsi_dolfinx.physics.signals import (
     Chirp as Chirp,
     Exponential as Exponential,
@@ -51,6 +53,7 @@ from fsi_dolfinx.post.recording import (
     scattering_amplitude as scattering_amplitude,
     target_strength as target_strength,
 )
+from fsi_dolfinx.post.shock_spectra import shock_spectrum as shock_spectrum
 from fsi_dolfinx.problem import ScatteringProblem as ScatteringProblem
 
 __version__: str

@@ -14,14 +14,16 @@ from fsi_dolfinx.bodies.checks import check_mesh
 from fsi_dolfinx.bodies.forms import DEGREES, Forms, space_of
 from fsi_dolfinx.bodies.layout import Layout, Regions
 from fsi_dolfinx.bodies.target import Target
+from fsi_dolfinx.coupling.cavitation import ATMOSPHERE
 from fsi_dolfinx.coupling.model import Model
 from fsi_dolfinx.coupling.schemes import SCHEMES
 from fsi_dolfinx.coupling.solver import Settings
 from fsi_dolfinx.coupling.state import State, states
 from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.errors import AccuracyWarning, InputError, check_number, check_type, unknown
+from fsi_dolfinx.physics.charges import Sources
 from fsi_dolfinx.physics.materials import Boundary, Fluid, Solid
-from fsi_dolfinx.physics.sources import Source
+from fsi_dolfinx.physics.planes import Plane, mirrors_of
 from fsi_dolfinx.runtime.parallel import together
 from fsi_dolfinx.tdbem import Surface
 from fsi_dolfinx.tdbem.horizon import check_distant_pairs
@@ -32,7 +34,7 @@ logger = logging.getLogger(__name__)
 
 
 class ScatteringProblem:
-    """Bodies in an unbounded fluid. Collective, as are its methods.
+    """Bodies in a fluid that is unbounded, but for any planes. Collective, as are its methods.
 
     Creating a problem only checks it. The first march assembles and factors the matrices, and
     every later one reuses them. If a Constant or a Function in the `Forms` has changed, the solid
@@ -47,6 +49,9 @@ class ScatteringProblem:
             Whichever of these three is not in a dict, or has the key None, fills the rest.
         fluid: The fluid around the bodies.
         dt: The time step, in s.
+        planes: One that bounds the fluid, or two parallel ones. Between two, a march that is
+            longer than any before may need more images, and then assembles again.
+        ambient_pressure: In Pa. A march warns if the total pressure falls further than this.
         regions: What those keys mean: cell tags, or a dict of cell indices such as
             `MeshData.cells`.
         surfaces: The same for facets, such as `MeshData.facets`. A key of both means the cells.
@@ -80,6 +85,8 @@ class ScatteringProblem:
         boundary: Boundary | Mapping[Any, Boundary] | None = None,
         fluid: Fluid,
         dt: float,
+        planes: Plane | Sequence[Plane] = (),
+        ambient_pressure: float = ATMOSPHERE,
         regions: Regions | None = None,
         surfaces: Regions | None = None,
         bcs: Sequence[dolfinx.fem.DirichletBC] = (),
@@ -96,6 +103,8 @@ class ScatteringProblem:
             check_mesh(mesh, hollow=solid is None and fluid_region is None)
             check_number("dt", dt, "s", low=0)
             check_type("fluid", fluid, Fluid)
+            check_number("ambient_pressure", ambient_pressure, "Pa", least=0)
+            mirrors = mirrors_of(planes)
             _check_whole("degree", degree, DEGREES)
             if split is not None:
                 _check_whole("split", split, SPLITS)
@@ -136,8 +145,10 @@ class ScatteringProblem:
             list(bcs) if isinstance(bcs, Iterable) else [bcs],
             bool(flood_cavities),
             int(split or max(1, degree - 1)),
+            mirrors,
         )
-        self._model = Model(body, SCHEMES[scheme], Units(fluid, float(dt)), settings, distant_pairs)
+        units = Units(fluid, float(dt))
+        self._model = Model(body, SCHEMES[scheme], units, settings, distant_pairs, ambient_pressure)
 
     @property
     def space(self) -> dolfinx.fem.FunctionSpace:
@@ -146,7 +157,7 @@ class ScatteringProblem:
 
     @property
     def surface(self) -> Surface:
-        """The whole wetted surface, on every rank."""
+        """The whole wetted surface, on every rank. It is open where a plane cuts it."""
         return self._model.port.surface
 
     @property
@@ -164,11 +175,11 @@ class ScatteringProblem:
         """The KSP of the nest system. Reading it assembles and factors, as a march would."""
         return self._model.factored().system.solver.ksp
 
-    def march(self, sources: Source | Sequence[Source], *, until: float) -> Iterator[State]:
+    def march(self, sources: Sources, *, until: float) -> Iterator[State]:
         """The states from rest at t = 0, one a step, until the time `until` is reached.
 
         Args:
-            sources: A wave, load, motion or boundary data, or several, which add up.
+            sources: A wave, charge, load, motion or boundary data, or several, which add up.
             until: In s.
 
         Raises:

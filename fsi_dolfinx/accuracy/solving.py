@@ -11,10 +11,14 @@ from numpy.typing import ArrayLike
 
 from fsi_dolfinx.accuracy.plans import Needs, Plan, Planner, Shape, band_of
 from fsi_dolfinx.accuracy.refinement import SETTLED, Refinement, quietly
+from fsi_dolfinx.bodies.walls import Walls
+from fsi_dolfinx.coupling.cavitation import ATMOSPHERE
 from fsi_dolfinx.errors import InputError, check_number, check_type, unknown
 from fsi_dolfinx.meshing.meshes import MeshData
 from fsi_dolfinx.meshing.sizing import ANY_SIZE
+from fsi_dolfinx.physics.charges import Sources, detonated
 from fsi_dolfinx.physics.materials import Boundary, Fluid, Solid, for_band
+from fsi_dolfinx.physics.planes import Plane
 from fsi_dolfinx.physics.signals import pulse_for
 from fsi_dolfinx.physics.sources import BoundaryData, PlaneWave, Source
 from fsi_dolfinx.physics.timing import with_delays
@@ -67,7 +71,9 @@ def solve(
     boundary: Boundary | Mapping[Any, Boundary] | None = None,
     fluid: Fluid,
     tolerance: float,
-    sources: Source | Sequence[Source] | OnAMesh = (),
+    planes: Plane | Sequence[Plane] = (),
+    ambient_pressure: float = ATMOSPHERE,
+    sources: Sources | OnAMesh = (),
     probes: Mapping[str, Probe] | None = None,
     until: float | None = None,
     frequencies: ArrayLike | None = None,
@@ -92,6 +98,8 @@ def solve(
         fluid: The fluid.
         tolerance: The relative L² error wanted in each probe over time, and in the amplitudes
             10^(TS/20) over all frequencies and aspects.
+        planes: As for a problem.
+        ambient_pressure: Likewise.
         sources: As for a march; or, for loads, a function of the MeshData and the displacement's
             space that returns them. For target strength alone, the default is a pulse along +z.
         probes: By name.
@@ -139,13 +147,15 @@ def solve(
             return mesh
         return mesh(**choice, curved=True) if choice else mesh(size=ANY_SIZE)
 
-    def sources_on(data: MeshData, space: dolfinx.fem.FunctionSpace) -> list[Source]:
-        made = sources(data, space) if callable(sources) else sources
-        return list(made) if isinstance(made, Sequence) else [made]
+    def sources_on(data: MeshData, space: dolfinx.fem.FunctionSpace) -> Sources:
+        return sources(data, space) if callable(sources) else sources
 
     with quietly():
         rough = meshed({})
-    listed = sources_on(rough, _vectors(rough, 1))
+    listed = detonated(
+        sources_on(rough, _vectors(rough, 1)),
+        lambda point: float(Walls(rough.mesh).flat.nearest(point)[2][0]),
+    )
     signals = [
         s.signal for s in listed if isinstance(s, Source) and not isinstance(s, BoundaryData)
     ]
@@ -168,6 +178,8 @@ def solve(
             surfaces=data.facets if by_region else None,
             fluid=fluid,
             dt=plan.step,
+            planes=planes,
+            ambient_pressure=ambient_pressure,
             bcs=bcs(data, _vectors(data, plan.degree)) if bcs else (),
             flood_cavities=flood_cavities,
             degree=plan.degree,
@@ -176,7 +188,8 @@ def solve(
             distant_pairs=distant_pairs,
         )
         model_of(problem).suit(tolerance)
-        driving = sources_on(data, problem.space if solids else _vectors(data, 1))
+        space = problem.space if solids else _vectors(data, 1)
+        driving = model_of(problem).listed(sources_on(data, space))
         driving = with_delays(driving, timed) if timed else driving
         observation = Observation(model_of(problem), driving, probes, until, listening)
         timed[:] = observation.sources

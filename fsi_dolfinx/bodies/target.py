@@ -18,6 +18,7 @@ from fsi_dolfinx.bodies.members import Member
 from fsi_dolfinx.bodies.supports import NO_SOLID
 from fsi_dolfinx.bodies.walls import Walls
 from fsi_dolfinx.bodies.watch import StillMesh
+from fsi_dolfinx.bodies.waterline import heights_over
 from fsi_dolfinx.bodies.weak import WeakPart, is_weak
 from fsi_dolfinx.bodies.wetted import Wetted
 from fsi_dolfinx.bodies.yielding import YieldingMember
@@ -26,9 +27,11 @@ from fsi_dolfinx.coupling.schemes import Scheme
 from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.physics.materials import Boundary, Fluid, Solid, impedance_of
+from fsi_dolfinx.physics.planes import describe
 from fsi_dolfinx.physics.sources import BoundaryData, Load, Source, SupportMotion
 from fsi_dolfinx.runtime import compat
 from fsi_dolfinx.runtime.parallel import joined, together
+from fsi_dolfinx.tdbem.images import Mirror
 
 # Bytes a solid's node, by degree, for A, M, the step matrix and its copies.
 _MATRICES = {1: 11e3, 2: 20e3, 3: 32e3, 4: 48e3}
@@ -53,18 +56,19 @@ class Target:
         bcs: Sequence[dolfinx.fem.DirichletBC],
         flooded: bool,
         split: int,
+        mirrors: Sequence[Mirror],
     ) -> None:
         mesh = layout.mesh
         self.layout = layout
         self.degree = degree
         self.still = StillMesh(mesh)
         self.walls = Walls(mesh)
-        self.wetted = Wetted(mesh, self.walls, flooded, split)
+        self.wetted = Wetted(mesh, self.walls, flooded, split, mirrors)
         self.port = self.wetted.port
         wet = np.zeros(layout.marks.shape, dtype=bool)
         self.on_port = layout.choice[self.wetted.facets.cells]
         if mesh.topology.dim == 3:
-            self._sides = self.wetted.facets.cells, 6 - self.wetted.facets.corners.sum(axis=1)
+            self._sides = self.wetted.facets.sides()
             wet[self._sides] = True
             self.on_port = self._marked(layout.marks[self._sides])
         with together(mesh.comm):
@@ -77,6 +81,8 @@ class Target:
         if bcs and not solids:
             raise InputError(f"A support {NO_SOLID}")
         self.solids = Solids(layout, solids, degree, bcs, self.still) if solids else None
+        for mirror in mirrors if fluids else ():
+            wet[self._resting_on(mirror, fluids)] |= mirror.rigid
         self.fluids = FluidRegions(layout, fluids, degree, wet) if fluids else None
         impedances = [
             impedance_of(x) if isinstance(x, Boundary) else 0.0 if k in fluids else math.inf
@@ -97,6 +103,23 @@ class Target:
                     "Give the body one or the other.",
                 )
         return np.where(marks == NOTHING, self.on_port, marks)
+
+    def _resting_on(self, mirror: Mirror, fluids: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        """The cells and sides of the outer facets in a plane, which no fluid's may cross."""
+        flat, facets = self.walls.flat, self.walls.facets
+        facets = facets.where(self.walls.depths[facets.triangles] == 0)
+        heights = heights_over(mirror, flat.points, flat.triangles)[
+            flat.triangles[facets.triangles]
+        ]
+        crossing = (heights.min(axis=1) < 0) & np.isin(self.layout.choice[facets.cells], fluids)
+        with together(self.port.comm):
+            for cell in facets.cells[crossing][:1]:
+                raise self.layout.refusal(
+                    cell,
+                    f"is of a fluid region with no wall, beyond {describe(mirror)}. End the region "
+                    "at the plane.",
+                )
+        return facets.where((heights == 0).all(axis=1)).sides()
 
     def _check_all_used(self) -> None:
         layout, comm = self.layout, self.port.comm
@@ -200,7 +223,7 @@ class Target:
         """The weak regions, and which of this rank's wet facets are on their `walls`."""
         layout, wetted, surface = self.layout, self.wetted, self.port.surface
         weak = [k for k in fluids.numbers if is_weak(layout.fillings[k], units.fluid)]
-        walls = surface.walls[wetted.pieces[:, 0, 0]]
+        walls = surface.walls[wetted.nodes]
         mixed = np.concatenate(self.port.comm.allgather(walls[~np.isin(self.on_port, weak)]))
         covered = ~np.isin(walls, mixed)
         if not weak:

@@ -26,6 +26,10 @@ class Facets(NamedTuple):
         """Some of them."""
         return Facets(*(part[chosen] for part in self))
 
+    def sides(self) -> tuple[np.ndarray, np.ndarray]:
+        """Their tetrahedra, and which facet of that each is."""
+        return self.cells, 6 - self.corners.sum(axis=1)
+
 
 class Foot(NamedTuple):
     """The nearest points of the walls."""

@@ -44,7 +44,7 @@ class YieldingMember:
         self.pull = wetted.mass(yielding)[port.owned] / units.length**2
         self._damping = wetted.mass(relative) / units.length**2
         self._tests = wetted.tests(yielding & sampled) / units.force
-        self.active = self.pull.sum(axis=1) > 0
+        self.active = (self.pull.sum(axis=1) > 0) & ~port.released[port.owned]
         self.held = np.zeros_like(self.active)
 
     def rows(self) -> csr_array:

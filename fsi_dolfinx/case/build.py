@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +24,13 @@ from fsi_dolfinx.meshing.files import read_whole
 from fsi_dolfinx.meshing.meshes import MeshData, distribute
 from fsi_dolfinx.meshing.sizing import Sizing
 from fsi_dolfinx.meshing.whole import Whole
+from fsi_dolfinx.physics.charges import Charge, front_of
 from fsi_dolfinx.physics.signals import Signal, highest_frequency
-from fsi_dolfinx.physics.sources import Load, Source, SupportMotion
+from fsi_dolfinx.physics.sources import Load, SupportMotion
 from fsi_dolfinx.post.echo import Listening
 from fsi_dolfinx.post.observation import Observation
 from fsi_dolfinx.post.resolution import warn_if_coarse
+from fsi_dolfinx.post.shock_spectra import check_request
 from fsi_dolfinx.problem import ScatteringProblem, model_of
 from fsi_dolfinx.runtime.parallel import available_memory, on_root
 
@@ -35,10 +38,13 @@ _STEPS_A_PERIOD = 12  # at the top of the signals' band, for the default step
 _SHORTEST = 0.1  # the default step, in element sizes over c: beyond this the mesh is the limit
 
 
-def read_signals(case: Case, folder: Path) -> list[Signal]:
-    """The signals of the incident waves, the loads and the moving supports, in that order."""
-    signals = []
-    for table in with_signals(case.model_dump()):
+def read_signals(case: Case, folder: Path) -> list[Any]:
+    """Those of the waves, the loads and the moving supports. A charge stands for its own."""
+    signals: list[Signal | Charge] = []
+    for table in with_signals(case.model_dump(exclude_none=True)):
+        if table.pop("type", None) == "charge":
+            signals.append(Charge(**table))
+            continue
         values = table["signal"]
         kind = SIGNALS[values.pop("type")]
         if "path" in values:
@@ -46,6 +52,16 @@ def read_signals(case: Case, folder: Path) -> list[Signal]:
             values["path"] = _beside(folder, values["path"])
         signals.append(kind(**values))
     return signals
+
+
+def roughly(signals: list[Signal | Charge], whole: Whole) -> list[Signal]:
+    """With each charge's front at the nearest node, which is good enough for its band."""
+    return [
+        front_of(s, np.linalg.norm(whole.points - s.position, axis=1).min())
+        if isinstance(s, Charge)
+        else s
+        for s in signals
+    ]
 
 
 def mesh_paths(table: MeshTable, folder: Path) -> list[Path]:
@@ -102,7 +118,7 @@ class Setup:
     def __init__(
         self,
         case: Case,
-        signals: list[Signal],
+        signals: list[Any],
         whole: Whole,
         comm: MPI.Comm,
     ) -> None:
@@ -111,7 +127,7 @@ class Setup:
         data = distribute(whole, comm)
         fluid = case.fluid.build()
         solver = case.solver
-        band = max(highest_frequency(signal) for signal in signals)
+        band = max(highest_frequency(signal) for signal in roughly(signals, whole))
         asked = case.target_strength
         self.top_frequency = max([band, *(asked.frequencies if asked else [])])
         space = dolfinx.fem.functionspace(data.mesh, ("Lagrange", solver.degree, (3,)))
@@ -120,6 +136,8 @@ class Setup:
             **bodies_of(case, data, band),
             fluid=fluid,
             dt=case.time.step or self._default_step(fluid.sound_speed),
+            planes=[table.build() for table in case.plane],
+            ambient_pressure=case.fluid.ambient_pressure,
             bcs=[bc for table in case.support for bc in _supports(table, data, space)],
             flood_cavities=case.fluid.flood_cavities,
             degree=solver.degree,
@@ -132,7 +150,7 @@ class Setup:
         if case.accuracy:
             self.model.suit(case.accuracy.tolerance)
         remaining = iter(signals)
-        sources: list[Source] = [table.build(next(remaining)) for table in case.incident]
+        sources: list[Any] = [table.build(next(remaining)) for table in case.incident]
         sources += [
             Load(_load_form(table, data, problem.space), next(remaining)) for table in case.load
         ]
@@ -148,7 +166,14 @@ class Setup:
                 listening = listening._replace(settled=SETTLED * case.accuracy.tolerance)
         probes = {table.name: table.build() for table in case.probe}
         self.observation = Observation(self.model, sources, probes, case.time.end, listening)
-        self.signals: list[Signal] = [s.signal for s in self.observation.sources]  # type: ignore
+        timed: Any = self.observation.sources
+        self.signals = [
+            replace(given, delay=source.signal.delay)
+            for given, source in zip(signals, timed, strict=True)
+        ]
+        if spectrum := case.shock_spectrum:
+            spacing = problem.dt / len(self.model.scheme.readout.times)
+            check_request(spectrum.frequencies, spectrum.quality, spacing)
         if band and (case.probe or not asked) and not case.accuracy:
             warn_if_coarse(self.model, band, "The signal")
         if asked and not case.accuracy:

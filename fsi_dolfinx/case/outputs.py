@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fsi_dolfinx.accuracy.refinement import quietly
 from fsi_dolfinx.case.build import Setup
 from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.coupling.reading import Reading
@@ -13,6 +14,7 @@ from fsi_dolfinx.coupling.stepper import Energies
 from fsi_dolfinx.io import checkpoint, fields, results, tables
 from fsi_dolfinx.io.files import replacing
 from fsi_dolfinx.post.observation import Answers
+from fsi_dolfinx.post.shock_spectra import shock_spectrum
 from fsi_dolfinx.post.spectra import decibels
 from fsi_dolfinx.post.sweep import Sweep
 from fsi_dolfinx.runtime.parallel import on_root
@@ -141,4 +143,20 @@ class Outputs:
                     tables.append(scratch, np.column_stack([part.ravel() for part in columns]))
 
         on_root(self._comm, save)
+        on_root(self._comm, lambda: self._write_shock_spectra(table))
         return answers
+
+    def _write_shock_spectra(self, table: np.ndarray) -> None:
+        """From the probes' rows. Rank 0 alone."""
+        if not (asked := self._setup.case.shock_spectrum):
+            return
+        quantities = self._setup.case.columns()
+        chosen = np.array(["time", *quantities.values()]) == "acceleration"
+        with quietly():  # the set-up has warned already
+            peaks = shock_spectrum(
+                table[:, 0], table[:, chosen], asked.frequencies, quality=asked.quality
+            )
+        names = [name for name, quantity in quantities.items() if quantity == "acceleration"]
+        with replacing(self._directory / results.SHOCK_SPECTRUM) as scratch:
+            tables.create(scratch, ["frequency", *names])
+            tables.append(scratch, np.column_stack([asked.frequencies, peaks]))

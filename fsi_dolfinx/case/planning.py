@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from fsi_dolfinx.accuracy.plans import Needs, Plan, Planner, Shape
 from fsi_dolfinx.accuracy.refinement import Refinement, quietly
-from fsi_dolfinx.case.build import Setup, make_mesh, read_signals
+from fsi_dolfinx.case.build import Setup, make_mesh, read_signals, roughly
 from fsi_dolfinx.case.reading import read_case
 from fsi_dolfinx.case.schema import Case, IncidentTable
 from fsi_dolfinx.meshing.meshes import distribute
@@ -56,7 +56,7 @@ class Study:
             return self._set_up(self.case, self._mesh(self.case))
         with quietly():
             rough = self._rough_mesh()
-            planner = self._planner(rough.remeshable)
+            planner = self._planner(rough, rough.remeshable)
 
             def shape_at(choice: dict[str, Any]) -> Shape:
                 whole = self._mesh(changed(self.case, choice)) if choice else rough
@@ -78,7 +78,7 @@ class Study:
         """The run of a checkpoint, whose delays `signals` must have."""
         settings = {"step": dt}
         if refinement is not None:
-            self.refinement = self._refinement(self._planner(bool(refinement["remeshable"])))
+            self.refinement = self._refinement(self._planner(whole, bool(refinement["remeshable"])))
             self.refinement.restore(refinement, same_question)
             settings = dataclasses.asdict(self.refinement.plan)
         case = changed(self.case, settings)
@@ -93,7 +93,7 @@ class Study:
         case = self.case.model_copy(update={"mesh": table, "fluid": empty})
         return make_mesh(case, self.folder, self._comm)
 
-    def _planner(self, remeshable: bool) -> Planner:
+    def _planner(self, whole: Whole, remeshable: bool) -> Planner:
         case = self.case
         assert case.accuracy is not None
         given = {name: getattr(case, table).given().get(name) for name, table in _PLACES.items()}
@@ -109,7 +109,7 @@ class Study:
                 for table in (*case.solid, *case.fluid_region, case.fluid.cavity)
                 if table
             ],
-            self.signals if case.probe else [],
+            roughly(self.signals, whole) if case.probe else [],
             case.target_strength.frequencies if case.target_strength else [],
             case.time.end,
         )

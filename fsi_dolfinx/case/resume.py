@@ -21,6 +21,8 @@ _MAY_CHANGE: Any = {
     "time": {"end"},
     "accuracy": {"tolerance"},
     "output": True,
+    "fluid": {"ambient_pressure"},
+    "shock_spectrum": True,
     "solver": {"iterative", "petsc_options"},
     "target_strength": {"frequencies", "continue_ringing"},
 }
@@ -30,6 +32,8 @@ def identity(case: Case, signals: list[Signal], folder: Path) -> dict[str, Any]:
     """The settings that decide the solution, with a digest in place of each file's name."""
     tables = case.model_dump(exclude_defaults=True, exclude=_MAY_CHANGE)
     tables = {"solver": {}, "time": {}} | tables
+    if len(case.plane) == 2:
+        tables["time"]["end"] = case.time.end
     if paths := mesh_paths(case.mesh, folder):
         digests = [hashlib.sha256(read_bytes(path)).hexdigest() for path in paths]
         names = [path.stem for path in paths] * isinstance(
@@ -82,6 +86,8 @@ def recall(study: Study, saved: dict[str, Any], identity: dict[str, Any]) -> Set
             "or in a file named there. Undo the change, or choose another folder."
             + " A pulse that is left out follows the highest frequency."
             * (changed == ["incident"] and bool(study.case.target_strength))
+            + " Between two planes the end decides the images, so it must stay."
+            * (changed == ["time"] and len(study.case.plane) == 2)
         )
     delays = saved["case"]["delays"].tolist()
     mesh = saved["case"]["mesh"]

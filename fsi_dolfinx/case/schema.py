@@ -13,13 +13,17 @@ from pydantic import BaseModel, BeforeValidator, ValidationInfo, model_validator
 
 from fsi_dolfinx.bodies.forms import DEGREES
 from fsi_dolfinx.bodies.supports import NO_SOLID
+from fsi_dolfinx.coupling.cavitation import ATMOSPHERE
 from fsi_dolfinx.coupling.schemes import SCHEMES
 from fsi_dolfinx.errors import InputError, check_direction, check_number, check_vector, unknown
 from fsi_dolfinx.physics import signals
+from fsi_dolfinx.physics.charges import Charge
 from fsi_dolfinx.physics.materials import Boundary, Fluid, Solid
+from fsi_dolfinx.physics.planes import Plane, mirrors_of
 from fsi_dolfinx.physics.sources import PlaneWave, PointSource, Wave
 from fsi_dolfinx.post.aspects import aspect_directions
 from fsi_dolfinx.post.probes import VECTORS, Probe
+from fsi_dolfinx.post.shock_spectra import QUALITY
 from fsi_dolfinx.problem import SPLITS
 from fsi_dolfinx.runtime.text import folded
 from fsi_dolfinx.tdbem.horizon import check_distant_pairs
@@ -33,6 +37,7 @@ SIGNALS: dict[str, Any] = {
     "exponential": signals.Exponential,
     "file": signals.Measured,
 }
+_WAVES: dict[str, Any] = {"plane": PlaneWave, "point": PointSource, "charge": Charge}
 _SHAPES = {  # the keys that each needs, and those that it may have
     "sphere": (["radius"], ["inner_radius"]),
     "box": (["lengths"], []),
@@ -97,6 +102,13 @@ def check_keys(given: Any, needed: list[str], optional: list[str], owner: str) -
         raise InputError(f"{' and '.join(missing)} must be given{owner and ' for a ' + owner}.")
 
 
+def _check_fields(kind: Any, given: Any, owner: str) -> None:
+    """The same, where the keys are the fields of a dataclass."""
+    fields = dataclasses.fields(kind)
+    needed = [f.name for f in fields if f.default is dataclasses.MISSING]
+    check_keys(given, needed, [f.name for f in fields if f.name not in needed], owner)
+
+
 def _signal(table: Any) -> dict[str, Any]:
     if not isinstance(table, dict) or "type" not in table:
         raise InputError('signal must be a table such as { type = "gaussian", width = 1e-4 }.')
@@ -117,9 +129,7 @@ def _signal(table: Any) -> dict[str, Any]:
         if type(values.get("column", 2)) not in (str, int):
             raise InputError(f"column must be a heading or a number; got {values['column']!r}.")
         return table
-    fields = dataclasses.fields(SIGNALS[kind])
-    needed = [f.name for f in fields if f.default is dataclasses.MISSING]
-    check_keys(values, needed, [f.name for f in fields if f.name not in needed], f"{kind} signal")
+    _check_fields(SIGNALS[kind], values, f"{kind} signal")
     SIGNALS[kind](**values)
     return table
 
@@ -211,6 +221,9 @@ class FluidTable(AnyFluid, frozen=True):
 
     flood_cavities: bool = False
     cavity: AnyFluid | None = None
+    ambient_pressure: Annotated[float, _checked(lambda k, v: check_number(k, v, "Pa", least=0))] = (
+        ATMOSPHERE
+    )
 
     def _check(self) -> None:
         self.build()
@@ -269,25 +282,49 @@ class SolidTable(Table, frozen=True):
         return Solid.named(self.material, **values)
 
 
+class PlaneTable(Table, frozen=True):
+    """One ``[[plane]]``."""
+
+    type: Annotated[str, BeforeValidator(_word)]
+    point: Vector
+    normal: Direction
+    reflection: Any = None
+
+    def _check(self) -> None:
+        self.build()
+
+    def build(self) -> Plane:
+        """The plane."""
+        return Plane(**self.given())
+
+
 class IncidentTable(Table, frozen=True):
     """One ``[[incident]]``."""
 
-    type: Annotated[str, _one_of("plane", "point")]
-    signal: SignalTable
+    type: Annotated[str, _one_of(*_WAVES)]
+    signal: Annotated[dict[str, Any] | None, BeforeValidator(_signal)] = None
     direction: Direction = None
     origin: Vector = None
     position: Vector = None
+    mass: Any = None
+    explosive: str | None = None
+    peak_pressure: Any = None
+    peak_exponent: Any = None
+    decay_time: Any = None
+    decay_exponent: Any = None
+    delay: Any = None
 
     def _check(self) -> None:
-        needed, optional = (
-            (["direction"], ["origin"]) if self.type == "plane" else (["position"], [])
-        )
-        check_keys(self.given("type", "signal"), needed, optional, f"{self.type} wave")
+        owner = "charge" if self.type == "charge" else f"{self.type} wave"
+        _check_fields(_WAVES[self.type], self.given("type"), owner)
+        if self.type == "charge":
+            Charge(**self.given("type"))
 
-    def build(self, signal: signals.Signal) -> Wave:
+    def build(self, driver: signals.Signal | Charge) -> Wave | Charge:
         """The wave."""
-        values: dict[str, Any] = {**self.given("type"), "signal": signal}
-        return PlaneWave(**values) if self.type == "plane" else PointSource(**values)
+        if isinstance(driver, Charge):
+            return driver
+        return _WAVES[self.type](**self.given("type", "signal"), signal=driver)
 
 
 def _axes(given: Any) -> list[str]:
@@ -423,6 +460,13 @@ class TargetStrengthTable(Table, frozen=True):
         return aspect_directions(self.aspects, elevation, self.source_aspect)
 
 
+class ShockSpectrumTable(Table, frozen=True):
+    """``[shock_spectrum]``."""
+
+    frequencies: Annotated[list[float], BeforeValidator(_frequencies)]
+    quality: Annotated[float, _checked(lambda k, v: check_number(k, v, "", low=0.5))] = QUALITY
+
+
 class AccuracyTable(Table, frozen=True):
     """``[accuracy]``."""
 
@@ -447,6 +491,7 @@ class Case(Table, frozen=True):
     solid: Annotated[list[SolidTable], _SEVERAL] = []
     fluid_region: Annotated[list[FluidRegionTable], _SEVERAL] = []
     boundary: Annotated[list[BoundaryTable], _SEVERAL] = []
+    plane: Annotated[list[PlaneTable], _SEVERAL] = []
     time: TimeTable = TimeTable()
     accuracy: AccuracyTable | None = None
     incident: Annotated[list[IncidentTable], _SEVERAL] = []
@@ -455,6 +500,7 @@ class Case(Table, frozen=True):
     probe: Annotated[list[ProbeTable], _SEVERAL] = []
     solver: SolverTable = SolverTable()
     target_strength: TargetStrengthTable | None = None
+    shock_spectrum: ShockSpectrumTable | None = None
     output: OutputTable = OutputTable()
 
     def _check(self) -> None:
@@ -473,7 +519,9 @@ class Case(Table, frozen=True):
                 "[[support]]."
             )
         self._check_bodies()
-        self.columns()
+        mirrors_of(table.build() for table in self.plane)
+        if "acceleration" not in self.columns().values() and self.shock_spectrum:
+            raise InputError("A shock spectrum is of `acceleration` probes. Add one.")
 
     def _check_bodies(self) -> None:
         tables = self.fillings()
@@ -520,6 +568,6 @@ class Case(Table, frozen=True):
 
 
 def with_signals(tables: dict[str, Any]) -> list[dict[str, Any]]:
-    """Those of a dumped case's tables that have a signal, in the order of a march's sources."""
+    """A dumped case's tables that have a signal or a charge, in the order of a march's sources."""
     listed = (table for name in ("incident", "load", "support") for table in tables.get(name, []))
-    return [table for table in listed if table.get("signal")]
+    return [table for table in listed if table.get("signal") or table.get("mass")]

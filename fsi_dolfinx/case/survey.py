@@ -62,6 +62,9 @@ def survey(setup: Setup) -> dict[str, Any]:
         "bodies": int((boundary.depths % 2 == 0).sum()),
         "cavities": int((boundary.depths % 2 == 1).sum()),
         "flooded": setup.case.fluid.flood_cavities,
+        "planes": [table.type for table in case.plane],
+        "images": len(setup.model.images),
+        "wetted_area": float(surface.areas.sum()),
         "extent": np.ptp(boundary.points, axis=0).tolist(),
         "body_volumes": _enclosed(boundary) if hollow else parts,
         "volume_regions": [] if hollow else regions,
@@ -85,7 +88,7 @@ def survey(setup: Setup) -> dict[str, Any]:
         "steps": setup.observation.steps,
         "marches": waves,
         "extra_steps": setup.observation.sampler.lead,
-        "lags": lag_count(surface, problem.fluid.sound_speed * problem.dt),
+        "lags": lag_count(surface, setup.model.units.length, setup.model.images),
         "delays": [signal.delay for signal in setup.signals],
         "frequency": frequency or None,
         "elements_per_wavelength": sampling[0],
@@ -105,7 +108,7 @@ def summarise(study: Study, setup: Setup, status: str, elapsed: float) -> dict[s
     settings = case.model_dump(exclude_none=True)
     settings["time"]["step"] = model.units.dt
     for table, signal in zip(with_signals(settings), setup.signals, strict=True):
-        table["signal"]["delay"] = signal.delay
+        table.get("signal", table)["delay"] = signal.delay
     estimate = {}
     if study.refinement and status == "finished":
         estimate = {

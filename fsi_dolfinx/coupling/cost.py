@@ -1,6 +1,7 @@
 """How much memory and time a problem needs, known before any assembly."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from fsi_dolfinx.errors import TooLargeError
 from fsi_dolfinx.runtime.parallel import available_memory, on_root, thread_count
 from fsi_dolfinx.tdbem import Surface
 from fsi_dolfinx.tdbem.horizon import Horizon
+from fsi_dolfinx.tdbem.images import ITSELF, Image, farthest_move
 from fsi_dolfinx.tdbem.stored import predict_storage, stored_lags
 
 # benchmarks/memory.py prints the estimate beside the measured peak.
@@ -67,13 +69,20 @@ class Cost(NamedTuple):
         return self.set_up + steps * self.step
 
 
-def cost_of(body: Body, step: float, scheme: Scheme, direct: bool, horizon: Horizon | None) -> Cost:
+def cost_of(
+    body: Body,
+    step: float,
+    scheme: Scheme,
+    direct: bool,
+    horizon: Horizon | None,
+    images: Sequence[Image],
+) -> Cost:
     """Collective."""
     comm, surface = body.port.comm, body.port.surface
     footprint = body.footprint()
     nodes = len(surface.points)
-    lags = stored_lags(surface, step, horizon)
-    storage = predict_storage(surface, step, scheme.basis, horizon)
+    lags = stored_lags(surface, step, horizon, images)
+    storage = predict_storage(surface, step, scheme.basis, horizon, images)
 
     tree = KDTree(surface.points)
     reach = step + 1.5 * float(surface.sizes.mean())  # between nodes whose hats meet at lag 0
@@ -90,14 +99,16 @@ def cost_of(body: Body, step: float, scheme: Scheme, direct: bool, horizon: Hori
     past: float = nodes * (2 * scheme.modes - 1) * (_PAST * lags + _AHEAD)
     listener, distant = float(_LISTENER * nodes), 0.0
     if horizon:  # the surface and its listeners each keep samples
-        past += 2 * nodes * (_PAST * horizon.diameter / horizon.spacing + _SAMPLED)
+        span = horizon.diameter + farthest_move(images, surface.points)
+        past += 2 * nodes * (_PAST * span / horizon.spacing + _SAMPLED)
         listener = _SAMPLED
-        distant = horizon.step * nodes * (nodes - horizon.partners()) / 2 / _DISTANT
+        partners = sum(nodes - horizon.partners(image) for image in (ITSELF, *images))
+        distant = horizon.step * nodes * partners / 2 / _DISTANT
     program = comm.allreduce(_PROGRAM + past + storage.scratch * thread_count(comm))
     return Cost(
         Memory(storage.pairs, instant, factor, solid, program),
         comm.size * past + _VECTORS * solid,
-        listener,
+        listener * (1 + len(images)),
         storage.pairs / _ASSEMBLED + (solid + factor) / _FACTORED,
         storage.pairs / _SUMMED + factor / _SOLVED + distant,
     )

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from mpi4py import MPI
+
 import numpy as np
 
 from fsi_dolfinx.coupling.port import Port
@@ -19,6 +21,7 @@ class Data(NamedTuple):
     traction: np.ndarray  # h at this rank's points of the port, in Pa: (modes, 3, points)
     flux: np.ndarray  # G at every node, in scaled units, without its near field
     growth: np.ndarray  # the rate of that near field, which is the incident pressure's integral
+    pressure: np.ndarray  # ∫ ξ h·n at every node, in scaled units
 
 
 class Excitation:
@@ -42,21 +45,32 @@ class Excitation:
         port, dt = self._port, self._units.dt
         times = (step - 1 + self._scheme.nodes) * dt
         with together(port.comm):
-            samples = np.array([self._at(t) for t in times.tolist()])
-        moments = np.tensordot(self._scheme.tests, samples, axes=1)
-        traction, velocities = np.split(moments, [3], axis=1)
-        tested = port.comm.allreduce(np.array([port.tests @ rows.T for rows in velocities]))
-        flux, growth = tested.transpose(2, 0, 1) / self._units.length**2
-        return Data(traction, dt * flux, dt**2 * growth)
+            samples = {k: rows for k, t in enumerate(times.tolist()) if (rows := self._at(t)).size}
+        traction = np.zeros((self._scheme.modes, 3, len(port.points)))
+        tested = np.zeros((self._scheme.modes, len(port.positions), 3))
+        if samples:
+            weights = self._scheme.tests[:, list(samples)]
+            moments = np.tensordot(weights, np.array(list(samples.values())), axes=1)
+            traction, scalars = np.split(moments, [3], axis=1)
+            tested = np.array([port.tests @ rows.T for rows in scalars])
+        port.comm.Allreduce(MPI.IN_PLACE, tested)
+        flux, growth, pressure = tested.transpose(2, 0, 1) / self._units.length**2
+        return Data(traction, dt * flux, dt**2 * growth, pressure / self._units.pressure)
 
     def _at(self, t: float) -> np.ndarray:
-        """The three rows of h, then g, then the rate of g's near field."""
+        """Three rows of h, then g, the rate of g's near field, and h·n. Silence has none."""
         x, n = self._port.points.T, self._port.normals.T
         fluid = self._units.fluid
-        rows = np.zeros((5, x.shape[1]))
+        waves = [
+            (signal, rays, incidence, slope)
+            for wave, rays, incidence, slope in self._waves
+            if (signal := pressure_along(wave, rays.distance, t, fluid)).any()
+        ]
+        if not (waves or self._data):
+            return np.zeros(0)
+        rows = np.zeros((6, x.shape[1]))
         h, g, g_rate = rows[:3], rows[3], rows[4]
-        for wave, rays, incidence, slope in self._waves:
-            signal = pressure_along(wave, rays.distance, t, fluid)
+        for signal, rays, incidence, slope in waves:
             p = rays.amplitude * signal
             h += p * n
             g -= p * incidence / (fluid.density * fluid.sound_speed)
@@ -64,4 +78,5 @@ class Excitation:
         for data in self._data if x.size else ():
             h += checked_values("h", data.h(x, n, t), np.full(h.shape, t))
             g += checked_values("g", data.g(x, n, t), np.full(g.shape, t))
+        rows[5] = (h * n).sum(axis=0)
         return rows

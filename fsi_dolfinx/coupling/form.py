@@ -1,6 +1,7 @@
 """The choice between storing all pairs of nodes, and only the near ones: docs/distant-pairs.md."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from fsi_dolfinx.coupling.schemes import Scheme, damped
 from fsi_dolfinx.errors import TooLargeError
 from fsi_dolfinx.runtime.parallel import available_memory
 from fsi_dolfinx.tdbem.horizon import Horizon, horizon_for, obstacle
+from fsi_dolfinx.tdbem.images import Image
 from fsi_dolfinx.tdbem.stored import lag_count
 
 _NEAREST_SERVES = 0.002  # the tolerance for which the least distance does
@@ -35,6 +37,7 @@ class Choice:
         step: cΔt.
         direct: Whether the step matrix is factored whole.
         distant_pairs: The user's wish, or None for none.
+        images: Of the bodies.
     """
 
     body: Body
@@ -42,6 +45,7 @@ class Choice:
     step: float
     direct: bool
     distant_pairs: bool | float | None
+    images: Sequence[Image]
 
     def chosen(self, tolerance: float | None = None) -> Form:
         """The one that was asked for, or else the best. Raises `TooLargeError` unless it fits."""
@@ -57,10 +61,14 @@ class Choice:
         try:
             check_fits(form.cost.memory, comm, stored=form.horizon is None)
         except TooLargeError as error:
-            if form.horizon:
-                raise
-            other = reason or "With `distant_pairs` left out, only near pairs would be stored."
-            raise TooLargeError(f"{error} {other}") from None
+            notes = [str(error)]
+            if not form.horizon:
+                notes += [
+                    reason or "With `distant_pairs` left out, only near pairs would be stored."
+                ]
+            if len(self.images) > 1:
+                notes += [f"The planes give {len(self.images):,} images; a sooner end needs fewer."]
+            raise TooLargeError(" ".join(notes)) from None
         return form
 
     def _best(self, tolerance: float | None) -> Form:
@@ -88,4 +96,5 @@ class Choice:
 
     def _form(self, horizon: Horizon | None) -> Form:
         scheme = damped(self.scheme) if horizon else self.scheme
-        return Form(scheme, horizon, cost_of(self.body, self.step, scheme, self.direct, horizon))
+        cost = cost_of(self.body, self.step, scheme, self.direct, horizon, self.images)
+        return Form(scheme, horizon, cost)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from fsi_dolfinx.coupling.cavitation import Cavitation
 from fsi_dolfinx.coupling.guard import Guard
 from fsi_dolfinx.coupling.port import Port
 from fsi_dolfinx.coupling.reading import Reading
@@ -25,13 +26,20 @@ class March:
     """One solution from rest, which can be saved between two readings and taken up again."""
 
     def __init__(
-        self, stepper: Stepper, port: Port, units: Units, sources: tuple[Source, ...]
+        self,
+        stepper: Stepper,
+        port: Port,
+        units: Units,
+        sources: tuple[Source, ...],
+        ambient_pressure: float,
     ) -> None:
         self._stepper = stepper
         self._port = port
         self._units = units
         self._sources = sources
         self._guard = Guard(port, stepper.mass, stepper.scheme, units)
+        self._cavitation = Cavitation(port.positions, ambient_pressure)
+        self._hats = stepper.mass.sum(axis=1)
         self.step = -1  # of the last reading given, as are the levels
         self._levels = (stepper.rest(),) * (stepper.scheme.readout.steps - 1)
 
@@ -39,6 +47,7 @@ class March:
         """Those that remain, up to step `last`. Collective."""
         while self.step < last:
             (reading,) = March.advance([self])
+            self._cavitation.check((self.step + 0.5) * self._units.dt, self._mean_pressure)
             log_progress("Marching", self.step, last)
             yield reading
 
@@ -57,6 +66,8 @@ class March:
         port, units = self._port, self._units
         newest = self._stepper.finish(begun, solved)
         self._guard.check(self.step + 2, newest)
+        tested = self._stepper.mass @ newest.surface.pressure[0] + begun.incident
+        self._mean_pressure = units.pressure * tested / self._hats  # the total, over each hat
         levels = *self._levels, newest
         self._levels = levels[1:]
         self.step += 1

@@ -4,6 +4,7 @@ import logging
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
@@ -21,15 +22,20 @@ from fsi_dolfinx.coupling.stepper import Stepper
 from fsi_dolfinx.coupling.system import StepSystem
 from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.errors import AccuracyWarning, InputError, check_number, place
+from fsi_dolfinx.physics.charges import Sources, detonated
+from fsi_dolfinx.physics.planes import check_source, with_reflections
 from fsi_dolfinx.physics.sources import PointSource, Source
 from fsi_dolfinx.physics.timing import timed
 from fsi_dolfinx.runtime.parallel import thread_count, together
 from fsi_dolfinx.runtime.stopwatch import Stopwatch
+from fsi_dolfinx.tdbem.images import Image, heard
 from fsi_dolfinx.tdbem.stored import StoredPairs
 
 MOST_STEPS = 10_000_000
 _LONGEST_CROSSING = 30  # steps for the median wetted triangle: twice what the outer rules follow
 _OVERSHOOT = 0.01  # an end this many steps past a whole number is that number, rounded in typing
+_STEPS_AHEAD, _ELEMENTS_AHEAD = 4, 10  # by which outputs and distant sums look past the end
+_OTHER_MESHES = 0.25  # of an element: a finer mesh may come this much nearer to a wave
 _TOUCHING = 0.01  # of an element: a point source this close is on the body
 _CLOSE = 0.5  # and one this close is not resolved
 
@@ -50,6 +56,8 @@ class Model(Generic[B]):
 
     Attributes:
         horizon: Where distant pairs begin, or None if all are stored.
+        reach: How far sound travels in the longest march so far, which decides the images.
+        ambient_pressure: In Pa.
         cost: The estimate of memory and time.
         stopwatch: The time spent so far.
     """
@@ -60,7 +68,8 @@ class Model(Generic[B]):
         scheme: Scheme,
         units: Units,
         settings: Settings,
-        distant_pairs: bool | float | None = None,
+        distant_pairs: bool | float | None,
+        ambient_pressure: float,
     ) -> None:
         self.body = body
         self.units = units
@@ -69,7 +78,11 @@ class Model(Generic[B]):
         self.stopwatch = Stopwatch("assembly", "factorisation", "history", "solve")
         self._settings = settings
         self._factored: Factored | None = None
-        self._choice = Choice(body, scheme, units.length, settings.direct, distant_pairs)
+        self.ambient_pressure = ambient_pressure
+        self.reach = 0.0
+        self._tolerance: float | None = None
+        images = heard(self.port.mirrors, self.port.surface.points, self.reach)
+        self._choice = Choice(body, scheme, units.length, settings.direct, distant_pairs, images)
         self.scheme, self.horizon, self.cost = self._choice.chosen()
         crossing = float(np.median(self.port.surface.sizes)) / units.length
         if crossing > _LONGEST_CROSSING:
@@ -83,6 +96,26 @@ class Model(Generic[B]):
     def suit(self, tolerance: float) -> None:
         """Take the fastest form that meets a tolerance, before any matrix is made."""
         self.scheme, self.horizon, self.cost = self._choice.chosen(tolerance)
+        self._tolerance = tolerance
+
+    def _last_until(self, until: float) -> None:
+        """Take in the images that are heard by then. If that adds any, all is assembled anew."""
+        surface = self.port.surface
+        reach = (until / self.units.dt + _STEPS_AHEAD) * self.units.length
+        reach = max(self.reach, reach + _ELEMENTS_AHEAD * surface.sizes.max())
+        images = heard(self.port.mirrors, surface.points, reach)
+        if len(images) > len(self.images):
+            choice = replace(self._choice, images=images)
+            self.scheme, self.horizon, self.cost = choice.chosen(self._tolerance)
+            self._choice = choice
+            self._factored = None
+            vars(self).pop("exterior", None)
+        self.reach = reach
+
+    @property
+    def images(self) -> Sequence[Image]:
+        """Those of the bodies, as far as the marches so far have needed them."""
+        return self._choice.images
 
     @property
     def distant_pairs(self) -> bool | float:
@@ -92,9 +125,8 @@ class Model(Generic[B]):
     @cached_property
     def exterior(self) -> Exterior:
         """The retarded operators."""
-        return StoredPairs(
-            self.port.surface, self.units.length, self.scheme.basis, self.comm, self.horizon
-        )
+        surface, length = self.port.surface, self.units.length
+        return StoredPairs(surface, length, self.scheme.basis, self.comm, self.horizon, self.images)
 
     @cached_property
     def _mass(self) -> csr_array:
@@ -119,6 +151,7 @@ class Model(Generic[B]):
     def start(self, sources: tuple[Source, ...]) -> March:
         """A march with sources that are `timed`."""
         dynamics, system = self.factored()
+        sources = with_reflections(sources, self.port.mirrors, self.port.positions, self.reach)
         stepper = Stepper(
             self.scheme,
             self._mass,
@@ -128,7 +161,7 @@ class Model(Generic[B]):
             dynamics.start(sources),
             self.stopwatch,
         )
-        return March(stepper, self.port, self.units, sources)
+        return March(stepper, self.port, self.units, sources, self.ambient_pressure)
 
     def steps(self, until: float) -> int:
         """The number of the first step that is at or past this time."""
@@ -141,20 +174,26 @@ class Model(Generic[B]):
             )
         return max(1, math.ceil(until / dt - _OVERSHOOT))
 
-    def timed(
-        self, sources: Source | Sequence[Source], until: float, margin: float = 0.0
-    ) -> tuple[Source, ...]:
+    def listed(self, sources: Sources) -> list[Source]:
+        """A user's sources, with each charge's wave in its place."""
+        return detonated(sources, lambda point: float(self.port.surface.nearest(point)[2][0]))
+
+    def timed(self, sources: Sources, until: float, margin: float = 0.0) -> tuple[Source, ...]:
         """The sources, checked. With a delay that we choose, nothing arrives before `margin`."""
-        sources = list(sources) if isinstance(sources, Sequence) else [sources]
+        sources = self.listed(sources)
+        self._last_until(until)
+        if self._tolerance:  # the delays must serve other meshes too
+            margin += _OTHER_MESHES * self.port.surface.sizes.max() / self.units.fluid.sound_speed
         with together(self.comm):
             if not sources:
                 raise InputError("Nothing drives the body. Give a wave or a load.")
             for source in sources:
                 if not isinstance(source, Source):
                     raise InputError(
-                        "A source must be a Wave such as PlaneWave or PointSource, a Load, a "
-                        f"SupportMotion or BoundaryData; got {source!r}."
+                        "A source must be a Wave such as PlaneWave or PointSource, a Charge, a "
+                        f"Load, a SupportMotion or BoundaryData; got {source!r}."
                     )
+                check_source(source, self.port.mirrors)
                 if isinstance(source, PointSource):
                     self._check_position(source)
             self.body.check(sources)

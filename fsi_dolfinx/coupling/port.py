@@ -11,6 +11,8 @@ from scipy.sparse import csr_array
 
 from fsi_dolfinx.coupling.recovery import Recovery
 from fsi_dolfinx.tdbem import Surface
+from fsi_dolfinx.tdbem.images import Mirror
+from fsi_dolfinx.tdbem.immersed import waterlines
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,17 @@ class Port:
         """The nodes whose rows of the step matrix are on this rank."""
         count = len(self.positions)
         return slice(*(count * k // self.comm.size for k in (self.comm.rank, self.comm.rank + 1)))
+
+    @cached_property
+    def mirrors(self) -> list[Mirror]:
+        """The planes that bound the fluid."""
+        return [mirror for mirror, _ in waterlines(self.surface)]
+
+    @cached_property
+    def released(self) -> np.ndarray:
+        """Which nodes are on a soft plane, where φ is zero."""
+        soft = (nodes for mirror, nodes in waterlines(self.surface) if mirror.soft)
+        return np.any([np.zeros(len(self.positions)), *soft], axis=0)
 
     @cached_property
     def recovery(self) -> Recovery:

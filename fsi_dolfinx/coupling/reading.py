@@ -21,7 +21,7 @@ class Reading:
         step: That level's number, from 0.
         levels: Those that the scheme's readout takes, the newest last.
         incident: The incident pressure at the port's nodes, at that time.
-        sources: With their delays.
+        sources: With their delays, and their images.
     """
 
     step: int

@@ -10,6 +10,7 @@ from dolfinx.fem import Function, FunctionSpace
 from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.coupling.readout import ACCELERATION, DISPLACEMENT, VELOCITY
 from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.physics.planes import Reflected
 from fsi_dolfinx.runtime import compat
 
 IN_THE_BODY = {"displacement": DISPLACEMENT, "velocity": VELOCITY, "acceleration": ACCELERATION}
@@ -65,7 +66,8 @@ class State:
         scattered_pressure: On the wetted submesh, in Pa.
         potential: The scattered potential φ on the wetted submesh, in m²/s.
         energies: The energy balance.
-        sources: The march's sources, with any missing delay filled in.
+        sources: The march's sources, with any missing delay filled in, and each charge as its
+            point source.
     """
 
     displacement = _Field()
@@ -80,7 +82,7 @@ class State:
         self.step = reading.step
         self.t = reading.t
         self.energies = reading.energies
-        self.sources = reading.sources
+        self.sources = tuple(s for s in reading.sources if not isinstance(s, Reflected))
         self._reading = reading
         self._shown = shown
         self._own: WeakValueDictionary[str, Function] = WeakValueDictionary()

@@ -62,6 +62,7 @@ class Begun(NamedTuple):
     g: np.ndarray  # G
     growth: np.ndarray  # of its near field
     imposed: np.ndarray  # the part of C v that the supports give
+    incident: np.ndarray  # the mean of its pressure, tested with the hats
 
 
 @dataclass(frozen=True)
@@ -98,11 +99,11 @@ class Stepper:
             flux=-past_value - alpha * e * (self.mass @ old.missed),
             missed=-alpha * (g + imposed),
         )
-        return Begun(right, level, g, data.growth[0], imposed)
+        return Begun(right, level, g, data.growth[0], imposed, data.pressure[0])
 
     def finish(self, begun: Begun, new: Fields) -> Level:
         """The level after a step, from its solution."""
-        _, level, g, growth, imposed = begun
+        _, level, g, growth, imposed, _ = begun
         scheme, old = self.scheme, level.surface
         e, mu, alpha = scheme.constant, scheme.flux_weight, scheme.damping
         self.past.push(new.potential, new.flux)

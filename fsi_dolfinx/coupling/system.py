@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
-from scipy.sparse import csr_array, diags_array, kron
+from scipy.sparse import csr_array, diags_array, eye_array, kron
 
 from fsi_dolfinx.coupling.parts import BodyBlocks
 from fsi_dolfinx.coupling.port import Port
@@ -57,10 +57,14 @@ class StepSystem:
         def surface(matrix: csr_array) -> PETSc.Mat:
             return distributed((signs @ matrix).tocsr()[mine][:, by_node.ravel()], len(mine), comm)
 
+        # The rows and columns of φ on a soft waterline are cut loose.
+        free = diags_array(1.0 - port.released)
+        kept = kron(np.eye(modes), free)
+        hypersingular = kept @ fluid.hypersingular @ kept + (eye_array(modes * nodes) - kept)
         adjoint = scheme.flux_weight / 2 * identity - fluid.adjoint
         blocks = [
-            [surface(-fluid.hypersingular), surface(adjoint)],
-            [surface(identity / 2 - fluid.double), surface(fluid.single)],
+            [surface(-hypersingular), surface(kept @ adjoint)],
+            [surface((identity / 2 - fluid.double) @ kept), surface(fluid.single)],
         ]
         if alpha:
             blocks[0].append(None)
@@ -68,18 +72,18 @@ class StepSystem:
             blocks.append([None, surface(alpha * identity), surface(-alpha * identity)])
         self._rows = slice(body is None, 1 + len(blocks))  # of `Fields`
         if body is not None:
-            factors = [1.0, 0.0, alpha][: len(blocks)]  # of Cᵀ
+            pulls = [body.pull @ free, None, alpha * body.pull][: len(blocks)]  # Cᵀ in each column
 
-            def pull(factor: float) -> PETSc.Mat:
-                return distributed(kron(body.pull, np.diag(factor * scheme.signs)), len(mine), comm)
+            def pull(rows: csr_array) -> PETSc.Mat:
+                return distributed(kron(rows, np.diag(scheme.signs)), len(mine), comm)
 
             size = modes * (1 if body.coordinates is None else 3)
             own = distributed(body.own, body.own.shape[0], comm, block_size=size)
             if size == 3:
                 rigid_modes(own, body.coordinates)
-            for row, factor in zip(blocks, factors, strict=True):
-                row.insert(0, pull(factor).transpose() if factor else None)
-            blocks.insert(0, [own, *(pull(factor) if factor else None for factor in factors)])
+            for row, rows in zip(blocks, pulls, strict=True):
+                row.insert(0, None if rows is None else pull(rows).transpose())
+            blocks.insert(0, [own, *(None if rows is None else pull(rows) for rows in pulls)])
         self.solver = Solver(comm, blocks, scheme.symmetric, settings)
 
     def solve(self, rights: Sequence[Fields], step: int) -> list[Fields]:
@@ -87,6 +91,7 @@ class StepSystem:
         signs, owned = self._scheme.signs, self._port.owned
         columns = []
         for right in rights:
+            right = right._replace(potential=right.potential * ~self._port.released)
             parts = [right.velocity, *(rows[:, owned] for rows in right[1:])]
             columns.append([(rows.T * signs).ravel() for rows in parts[self._rows]])
         solutions = [

@@ -10,7 +10,7 @@ import meshio
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, NullFormatter
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from fsi_dolfinx.errors import InputError
@@ -26,6 +26,7 @@ _STYLE: Any = {
 _LONGEST_LEGEND = 12
 _POLAR_CURVES = 4
 _RANGE = 50  # dB below the peak that a polar plot or a map shows
+_SPREAD = 30  # times below the highest shock spectrum that the others are shown
 _STRENGTH = "target strength (dB re 1 m²)"
 
 
@@ -63,6 +64,8 @@ def _figures(folder: Path, columns: dict[str, dict[str, str]]) -> Iterator[tuple
         yield results.ENERGIES, _over_time(tables.read(folder / results.ENERGIES), panels)
     if (folder / results.TARGET_STRENGTH).exists():
         yield from _strengths(tables.read(folder / results.TARGET_STRENGTH))
+    if (folder / results.SHOCK_SPECTRUM).exists():
+        yield results.SHOCK_SPECTRUM, _shock_spectra(tables.read(folder / results.SHOCK_SPECTRUM))
     if (folder / results.PEAKS).exists():
         yield results.PEAKS, _surface(meshio.vtu.read(str(folder / results.PEAKS)))
 
@@ -73,10 +76,31 @@ def _over_time(table: dict[str, np.ndarray], panels: dict[str, list[str]]) -> Fi
     for panel, (label, names) in zip(axes, panels.items(), strict=True):
         lines = [panel.plot(table["time"], table[name])[0] for name in names]
         panel.set_ylabel(label)
-        if len(names) <= _LONGEST_LEGEND:  # the space keeps a name such as _a from being hidden
-            panel.legend(lines, [f" {n}" for n in names], loc="upper left", bbox_to_anchor=(1, 1))
+        _legend(panel, lines, names)
     axes[-1].set_xlabel("time")
     axes[-1].xaxis.set_major_formatter(EngFormatter("s"))
+    return figure
+
+
+def _legend(panel: Any, lines: list[Any], names: list[str]) -> None:
+    if len(names) <= _LONGEST_LEGEND:  # the space keeps a name such as _a from being hidden
+        panel.legend(lines, [f" {n}" for n in names], loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _shock_spectra(table: dict[str, np.ndarray]) -> Figure:
+    figure = Figure(figsize=(8, 4.5))
+    panel = figure.subplots()
+    frequencies = table.pop("frequency")
+    order = np.argsort(frequencies)
+    lines = [panel.plot(frequencies[order], peaks[order], ".-")[0] for peaks in table.values()]
+    _legend(panel, lines, list(table))
+    panel.set(xscale="log", xlabel="natural frequency", ylabel="peak acceleration (m/s²)")
+    peaks = np.array(list(table.values()))
+    if peaks.any():
+        panel.set(yscale="log", ylim=(peaks.max(axis=0).min() / _SPREAD, 2 * peaks.max()))
+    for axis, unit in (panel.xaxis, "Hz"), (panel.yaxis, ""):
+        axis.set_major_formatter(EngFormatter(unit))
+        axis.set_minor_formatter(NullFormatter())
     return figure
 
 

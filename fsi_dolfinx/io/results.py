@@ -15,6 +15,7 @@ from fsi_dolfinx.io.files import replacing
 PROBES = "probes.csv"
 ENERGIES = "energies.csv"
 TARGET_STRENGTH = "target_strength.csv"
+SHOCK_SPECTRUM = "shock_spectrum.csv"
 SUMMARY = "summary.json"
 CHECKPOINT = "checkpoint.npz"
 SWEEP = "sweep.npz"
@@ -24,8 +25,9 @@ FIELDS = "fields"
 SERIES = ("solid", "fluid", "surface")
 FORMAT_VERSION = 1  # of the files beside summary.json
 
-_PLOTS = [f"{Path(name).stem}.png" for name in (PROBES, ENERGIES, TARGET_STRENGTH, PEAKS)]
-_FINAL = [TARGET_STRENGTH, MAP, PEAKS, *(f"{series}.pvd" for series in SERIES), *_PLOTS]
+_AT_THE_END = TARGET_STRENGTH, SHOCK_SPECTRUM, PEAKS
+_PLOTS = [f"{Path(name).stem}.png" for name in (PROBES, ENERGIES, *_AT_THE_END)]
+_FINAL = [*_AT_THE_END, MAP, *(f"{series}.pvd" for series in SERIES), *_PLOTS]
 
 
 def frames(directory: Path, series: str) -> dict[int, Path]:

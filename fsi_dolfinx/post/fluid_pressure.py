@@ -12,11 +12,13 @@ from fsi_dolfinx.coupling.model import Model
 from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.coupling.state import State, reading_of
 from fsi_dolfinx.errors import InputError, check_type
+from fsi_dolfinx.physics.planes import check_towards
 from fsi_dolfinx.physics.sources import incident_pressure
 from fsi_dolfinx.post.locating import SNAP, locate
 from fsi_dolfinx.problem import ScatteringProblem, model_of
 from fsi_dolfinx.runtime.parallel import together
 from fsi_dolfinx.tdbem.distant_radiation import radiation_of
+from fsi_dolfinx.tdbem.images import images_within
 from fsi_dolfinx.tdbem.radiation import Targets, points_off
 
 PRESENT = (0.0,)  # a reading's own time alone
@@ -31,23 +33,42 @@ class RadiatedPressure:
 
     def __init__(self, model: Model, targets: Targets, times: tuple[float, ...] = PRESENT) -> None:
         units, readout = model.units, model.scheme.readout
-        self._radiation = radiation_of(
-            model.port.surface,
-            targets,
-            units.length,
-            model.comm,
-            model.horizon,
-            readout.taps,
-            times,
-        )
+        if targets.far:
+            check_towards(targets.places, model.port.mirrors)
+        self._model = model
+        self._targets = targets
+        self._times = times
+        self._form: Any = None
+        self._keep_up()
         self._factor = units.fluid.density / units.dt
         self._potentials = readout.potentials
         self._mean: Any = 0.0  # of v over the last step, if that is what radiates
         self.lead = self._radiation.lead
 
+    def _keep_up(self) -> None:
+        """With the model, whose images are known only when a march has its end."""
+        model = self._model
+        images = images_within(model.port.mirrors, model.reach)
+        if self._form == (len(images), model.horizon):
+            return
+        self._form = len(images), model.horizon
+        self._weights = np.array([1.0, *(image.weight for image in images)])
+        self._radiation = radiation_of(
+            model.port.surface,
+            self._targets.with_images(images),
+            model.units.length,
+            model.comm,
+            model.horizon,
+            model.scheme.readout.taps,
+            self._times,
+        )
+
     def __call__(self, reading: Reading) -> np.ndarray:
         """(times, targets). Give it each reading in turn."""
+        if reading.step == 0:
+            self._keep_up()
         radiated = self._radiation.push(*reading.radiating)
+        radiated = self._weights @ radiated.reshape(len(radiated), len(self._weights), -1)
         pressure = self._factor * (radiated - self._mean)
         if self._potentials:
             self._mean = radiated
@@ -59,6 +80,7 @@ class RadiatedPressure:
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Go on from a snapshot."""
+        self._keep_up()
         self._mean = saved["mean"]
         self._radiation.restore(saved["potential"])
 
@@ -85,6 +107,8 @@ class PointPressure:
         if len(close):
             foot = walls.foot(self.points[close])
             wet = model.body.wetted.wet[foot.triangles]  # a thin wall's dry side may be nearer
+            for mirror in model.port.mirrors:
+                wet &= mirror.heights(foot.points) > -SNAP * surface.sizes[triangles[close]]
             self._on[close[wet]] = True
             self.points[close[wet]] = foot.points[wet]
         nodes = surface.triangles[triangles[self._on]]
@@ -174,7 +198,7 @@ class FluidPressure:
             if self._still.changed():
                 raise InputError("The mesh has moved. Make a new FluidPressure for each place.")
             total = scattered + incident_pressure(
-                state.sources, points, state.t, reading.units.fluid
+                reading.sources, points, state.t, reading.units.fluid
             )
         for function, values in (self.scattered_pressure, scattered), (self.pressure, total):
             function.x.array[: len(values)] = values

@@ -10,6 +10,8 @@ from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.coupling.model import Model
 from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.physics.charges import Sources
+from fsi_dolfinx.physics.planes import check_towards
 from fsi_dolfinx.physics.signals import Signal, duration
 from fsi_dolfinx.physics.sources import PlaneWave, Source, Wave, rays_of
 from fsi_dolfinx.post.aspects import Skeleton, skeleton
@@ -19,6 +21,7 @@ from fsi_dolfinx.post.sampling import Sampler
 from fsi_dolfinx.post.spectra import joined_spectra
 from fsi_dolfinx.post.sweep import Sweep, looks
 from fsi_dolfinx.runtime.parallel import on_root
+from fsi_dolfinx.tdbem.images import ITSELF, farthest_move
 
 # Of the bodies by sound after the pulse, before the echo is first looked at. Matter rings.
 _CROSSINGS = 3
@@ -52,13 +55,16 @@ class Observation:
     def __init__(
         self,
         model: Model[Target],
-        sources: Source | Sequence[Source],
+        sources: Sources,
         probes: Mapping[str, Probe],
         until: float | None,
         listening: Listening | None,
     ) -> None:
         self.model = model
-        sources = sources if isinstance(sources, Sequence) else [sources]
+        sources = model.listed(sources)
+        if listening:
+            towards = np.zeros((0, 3)) if listening.sources is None else listening.sources
+            check_towards(towards, model.port.mirrors)
         end = self._first_end(sources, listening) if until is None else until
         model.steps(end)
         self.sampler = Sampler(model, probes)
@@ -97,9 +103,8 @@ class Observation:
             error = _INTERPOLATED * listening.settled
             top = 2 * np.pi * checked_frequencies(model, listening).max()
             top /= model.units.fluid.sound_speed
-            self._skeleton = on_root(
-                model.comm, lambda: skeleton(sources, model.port.positions, top, error)
-            )
+            points = np.vstack([x.of(model.port.positions) for x in (ITSELF, *model.images)])
+            self._skeleton = on_root(model.comm, lambda: skeleton(sources, points, top, error))
         if self._skeleton is None:
             return sources, np.asarray(listening.directions)
         few = sources[self._skeleton.chosen]
@@ -119,7 +124,8 @@ class Observation:
             nearest = rays_of(wave, port.positions).distance.min()
             passed = max(signal.delay + signal.span()[1] + nearest / c, 0.0)
         crossings = _CROSSINGS_OF_MATTER if self.model.body.spaces() else _CROSSINGS
-        return passed + crossings * port.surface.diameter() / c
+        span = port.surface.diameter() + farthest_move(self.model.images, port.positions)
+        return passed + crossings * span / c
 
     @property
     def steps(self) -> int:

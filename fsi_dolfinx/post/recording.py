@@ -1,6 +1,6 @@
 """Probes' signals and target strength, from Python."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.coupling.state import State, states
 from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.physics.charges import Sources
 from fsi_dolfinx.physics.signals import TimeFunction, pulse_for
-from fsi_dolfinx.physics.sources import PlaneWave, Source, Wave
+from fsi_dolfinx.physics.sources import PlaneWave, Wave
 from fsi_dolfinx.post.aspects import aspect_directions
 from fsi_dolfinx.post.echo import Listening
 from fsi_dolfinx.post.observation import Observation
@@ -41,7 +42,7 @@ class Recorder:
         columns = {"time": 0, **self._sampler.columns}
         return {name: table[:, column] for name, column in columns.items()}
 
-    def march(self, sources: Source | Sequence[Source], *, until: float) -> Iterator[State]:
+    def march(self, sources: Sources, *, until: float) -> Iterator[State]:
         """As `ScatteringProblem.march`. A far field needs later steps, so it goes past `until`."""
         if self._started:
             raise InputError("A Recorder follows one march. Make a new one for each.")
@@ -58,7 +59,7 @@ class Recorder:
 
 def record(
     problem: ScatteringProblem,
-    sources: Source | Sequence[Source],
+    sources: Sources,
     probes: Mapping[str, Probe],
     *,
     until: float,

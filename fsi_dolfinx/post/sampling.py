@@ -2,16 +2,19 @@
 
 import warnings
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from fsi_dolfinx.bodies.target import Target
+from fsi_dolfinx.coupling.cavitation import Cavitation
 from fsi_dolfinx.coupling.model import MOST_STEPS, Model
 from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.coupling.state import IN_THE_BODY
 from fsi_dolfinx.errors import AccuracyWarning, InputError, check_vector, place
+from fsi_dolfinx.physics.charges import Sources
+from fsi_dolfinx.physics.planes import describe
 from fsi_dolfinx.physics.sources import PointSource, Source, incident_pressure
 from fsi_dolfinx.post.fluid_pressure import PointPressure, RadiatedPressure
 from fsi_dolfinx.post.probes import VECTORS, Probe
@@ -57,7 +60,14 @@ class Sampler:
         if self._wet:
             points = np.array([probes[name].point for name in self._wet])
             self._pressure = PointPressure(model, points, self._times)
+            self._total = np.isin(self._wet, self._named("pressure"))
+            self._cavitation = Cavitation(points[self._total], model.ambient_pressure)
             for k in np.flatnonzero(self._pressure.dry):
+                for mirror in (m for m in model.port.mirrors if m.heights(points[k]) < 0):
+                    raise InputError(
+                        f"The probe {self._wet[k]!r} at {place(points[k])} is beyond "
+                        f"{describe(mirror)}. Move it into the fluid."
+                    )
                 raise InputError(
                     f"The probe {self._wet[k]!r} at {place(points[k])} is inside the solid "
                     "or an empty cavity, or behind a boundary, where there is no pressure. Move it "
@@ -81,7 +91,7 @@ class Sampler:
         except InputError as error:
             raise InputError(f"The probe {name!r}: {error}") from None
 
-    def timed(self, sources: Source | Sequence[Source], until: float) -> tuple[Source, ...]:
+    def timed(self, sources: Sources, until: float) -> tuple[Source, ...]:
         """The checked sources. A missing delay leaves room for the far field's early start."""
         model = self._model
         centre = model.port.positions.mean(axis=0)
@@ -156,11 +166,12 @@ class Sampler:
 
     def _read_fluid(self, reading: Reading, rows: np.ndarray) -> None:
         values = self._pressure(reading)
-        total = np.isin(self._wet, self._named("pressure"))
+        total = self._total
         points = self._pressure.points[total]
         with together(self._model.comm):
             for t, row in zip(rows[:, 0].tolist(), values, strict=True):
                 row[total] += incident_pressure(reading.sources, points, t, reading.units.fluid)
+                self._cavitation.check(t, row[total])
         rows[:, [self.columns[name] for name in self._wet]] = values
 
     def snapshot(self) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The sums over distant pairs, which store nothing but the past of each node."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from mpi4py import MPI
@@ -10,6 +10,7 @@ import numpy as np
 
 from fsi_dolfinx.runtime.parallel import thread_map
 from fsi_dolfinx.tdbem.horizon import WIDTHS, Horizon
+from fsi_dolfinx.tdbem.images import Image, farthest_move
 from fsi_dolfinx.tdbem.kernels import distant
 from fsi_dolfinx.tdbem.kernels.blobs import LANES, TAPS
 from fsi_dolfinx.tdbem.kernels.convolution import narrow_apart
@@ -122,9 +123,12 @@ class DistantSums:
         self._resampler.restore(saved["resampler"])
 
 
-def pair_sums(horizon: Horizon, comm: MPI.Comm, threads: int) -> DistantSums:
+def pair_sums(
+    horizon: Horizon, comm: MPI.Comm, threads: int, images: Sequence[Image] = ()
+) -> DistantSums:
     """V λ − K φ and W φ + Kᵀ λ, at the nodes in the horizon's order. Collective."""
     cloud = horizon.cloud
+    others = [cloud, *map(horizon.cloud_of, images)]
     # A block's work grows with its number, so the hands take turns there and back.
     first, hands = hands_of(comm, threads)
     turns = np.arange(len(cloud.blocks))[::-1] % (2 * hands)
@@ -132,21 +136,28 @@ def pair_sums(horizon: Horizon, comm: MPI.Comm, threads: int) -> DistantSums:
 
     def work(width: int, hand: int) -> Callable[..., None]:
         blocks = np.flatnonzero(owners == hand)
-        return lambda *arguments: distant.pair_sums(width)(cloud, blocks, *arguments)
 
-    longest = horizon.diameter / horizon.spacing
+        def add(*arguments: Any) -> None:
+            for other in others:
+                distant.pair_sums(width)(cloud, other, blocks, *arguments)
+
+        return add
+
+    longest = (horizon.diameter + farthest_move(images, horizon.centres)) / horizon.spacing
     return DistantSums(horizon, work, (len(horizon.centres), 2), longest, comm, threads)
 
 
 class DistantPast:
     """The past of one march: that of its near pairs, and what the distant ones add. Collective."""
 
-    def __init__(self, near: Past, horizon: Horizon, comm: MPI.Comm, threads: int) -> None:
+    def __init__(
+        self, near: Past, horizon: Horizon, images: Sequence[Image], comm: MPI.Comm, threads: int
+    ) -> None:
         self._near = near
         self._places = np.argsort(horizon.order)
         self._sample = 1 / horizon.step
         self._phi = np.zeros(len(self._places))
-        self._sums = pair_sums(horizon, comm, threads)
+        self._sums = pair_sums(horizon, comm, threads, images)
 
     def sums(self) -> tuple[np.ndarray, np.ndarray]:
         """Σ (V λ − K φ) and Σ (W φ + Kᵀ λ) over the lags from 1 on."""

@@ -116,7 +116,7 @@ def _directions(targets: Targets, horizon: Horizon) -> tuple[Listeners, np.ndarr
     """The same for the far field."""
     towards = np.ascontiguousarray(targets.places)
     zeros = np.zeros(len(towards))
-    delay = towards @ (targets.origin - horizon.origin) / horizon.spacing
+    delay = (towards @ (targets.origin - horizon.origin) + targets.further) / horizon.spacing
     centres = (horizon.centres - horizon.origin) / horizon.spacing
     soonest = delay - np.array([(centres @ direction).max() for direction in towards])
     return Listeners(towards, zeros, zeros, delay, zeros + 1), soonest

@@ -9,6 +9,8 @@ from scipy.spatial import KDTree
 
 from fsi_dolfinx.errors import InputError, check_number
 from fsi_dolfinx.tdbem import patches
+from fsi_dolfinx.tdbem.images import ITSELF, Image
+from fsi_dolfinx.tdbem.immersed import waterlines
 from fsi_dolfinx.tdbem.kernels import blobs, rules
 from fsi_dolfinx.tdbem.kernels.bases import TimeBasis
 from fsi_dolfinx.tdbem.kernels.blobs import EARLIEST, LANES
@@ -48,6 +50,9 @@ class Horizon:
         check_number("step_length", step_length, "the surface's units", low=0)
         self.diameter = surface.diameter()
         self._blobs = _blobs(surface)
+        for mirror, nodes in waterlines(surface):
+            if mirror.rigid:
+                _join_to_images(self._blobs, nodes, mirror.image)
         _, self.centres, _, spreads, _ = self._blobs
         variances = np.linalg.eigvalsh(spreads)[:, -1]
         spacing = math.sqrt(max(np.median(variances) / _USUAL, variances.max() / _WIDEST))
@@ -81,10 +86,10 @@ class Horizon:
             int
         )
 
-    def partners(self) -> float:
-        """How many hats a typical one has within reach."""
+    def partners(self, image: Image = ITSELF) -> float:
+        """How many hats of an image a typical hat has within reach."""
         sample = np.random.default_rng(0).permutation(self.centres)[:_SAMPLE]
-        return self._tree.count_neighbors(KDTree(sample), self.reach) / len(sample)
+        return self._tree.count_neighbors(KDTree(image.of(sample)), self.reach) / len(sample)
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -103,11 +108,18 @@ class Horizon:
     @cached_property
     def cloud(self) -> Cloud:
         """The hats for the kernels, with lengths in samples."""
+        return self.cloud_of(ITSELF)
+
+    def cloud_of(self, image: Image) -> Cloud:
+        """The same for an image."""
         nodes, unit = len(self.centres), self.spacing
         filled = np.pad(self.order, (0, -nodes % LANES), mode="edge")
         areas, centres, normals, spreads, bends = (part[filled] for part in self._blobs)
+        areas[:nodes] *= image.weight
         areas[nodes:] = 0
-        centres = (centres - self.origin) / unit
+        centres = (image.of(centres) - self.origin) / unit
+        normals = image.turned(normals)
+        spreads, bends = (image.matrix @ tensor @ image.matrix.T for tensor in (spreads, bends))
         tensors = spreads[:, *_SYMMETRIC] / unit**2, bends[:, *_SYMMETRIC] / unit
         columns = np.column_stack([areas / unit**2, centres, normals, *tensors])
         table = aligned_zeros(len(filled) // LANES, blobs.ROWS, LANES, dtype=np.float32)
@@ -171,6 +183,22 @@ def _blobs(surface: Surface) -> tuple[np.ndarray, ...]:
     bends = mean(surface.normals[:, None, :, None] * firsts[:, :, None])
     bends -= normals[:, :, None] * shifts[:, None]
     return areas, surface.points + shifts, normals, spreads, (bends + bends.swapaxes(1, 2)) / 2
+
+
+def _join_to_images(blobs: tuple[np.ndarray, ...], nodes: np.ndarray, image: Image) -> None:
+    """Make each hat on a rigid plane half of the whole hat that it forms with its image.
+
+    The stored W leaves out terms on the hat's open edge, which only its image cancels. So the two
+    must turn from near to distant together.
+    """
+    _, centres, normals, spreads, bends = blobs
+    offsets = (centres[nodes] - image.of(centres[nodes])) / 2
+    for tensors, vectors in (spreads, offsets), (bends, normals[nodes]):
+        product = vectors[:, :, None] * offsets[:, None]
+        about_the_plane = tensors[nodes] + (product + product.swapaxes(1, 2)) / 2
+        tensors[nodes] = (about_the_plane + image.matrix @ about_the_plane @ image.matrix) / 2
+    centres[nodes] -= offsets
+    normals[nodes] = (normals[nodes] + image.turned(normals[nodes])) / 2
 
 
 def _spheres(points: np.ndarray, size: int) -> np.ndarray:

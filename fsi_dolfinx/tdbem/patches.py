@@ -4,10 +4,14 @@ import heapq
 import math
 from collections.abc import Callable, Iterable, Sequence
 
+from mpi4py import MPI
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
+from fsi_dolfinx.tdbem.images import Image
 from fsi_dolfinx.tdbem.kernels.pairs import Patch
 from fsi_dolfinx.tdbem.surface import Surface
 
@@ -43,6 +47,15 @@ def patches_of(surface: Surface, step: float, groups: Iterable[np.ndarray]) -> l
         found.append(Patch(members, corners, surface.sizes[chosen] / step, places[nodes]))
         places[members] = -1
     return found
+
+
+def moved(patch: Patch, image: Image, surface: Surface, step: float) -> Patch:
+    """The image of a patch, which faces the fluid's image."""
+    origin = surface.points.mean(axis=0)
+    corners = image.turned(patch.corners) + (image.of(origin) - origin) / step
+    order = [0, 1, 2] if np.linalg.det(image.matrix) > 0 else [0, 2, 1]
+    corners, nodes = (np.ascontiguousarray(part[:, order]) for part in (corners, patch.nodes))
+    return patch._replace(corners=corners, nodes=nodes)
 
 
 def patch_count(nodes: int, workers: int) -> int:
@@ -85,24 +98,25 @@ def compact_order(points: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
 
 
 def share(
-    patches: Sequence[Patch], points: np.ndarray, reach: float, rank: int, ranks: int
+    patches: Sequence[Patch], points: np.ndarray, image: Image, reach: float, comm: MPI.Comm
 ) -> list[tuple[Patch, Patch]]:
     """This rank's pairs of patches: an equal part of the memory, and of the dear near pairs.
 
-    Only pairs of `points` within `reach` count.
+    Only pairs of one of the `points` and another's `image` within `reach` count.
     """
     trees = [KDTree(points[patch.members]) for patch in patches]
+    others = [KDTree(image.of(tree.data)) for tree in trees]
     centres = np.array([tree.data.mean(axis=0) for tree in trees])
     radius = max(np.linalg.norm(tree.maxes - tree.mins) for tree in trees)
-    pairs = KDTree(centres).query_pairs(reach + 2 * radius, output_type="ndarray")
-    j, i = np.hstack([np.tile(np.arange(len(patches)), (2, 1)), pairs.T])
-    order = np.lexsort((j, i, np.linalg.norm(centres[i] - centres[j], axis=1)))
+    gaps = cdist(centres, image.of(centres))
+    i, j = np.nonzero(np.tril(gaps <= reach + 2 * radius))
+    order = np.lexsort((j, i, gaps[i, j]))
     i = i[order]
     j = j[order]
-    counts = [trees[a].count_neighbors(trees[b], reach) for a, b in zip(i, j, strict=True)]
+    counts = [trees[a].count_neighbors(others[b], reach) for a, b in zip(i, j, strict=True)]
     sizes = np.array([patch.sizes.mean() for patch in patches])
     weights = counts * (3 + 1.5 * (sizes[i] + sizes[j])) / (1 + (i == j))
-    mine = deal(weights.tolist(), ranks)[rank]
+    mine = deal(weights.tolist(), comm.size)[comm.rank]
     return [(patches[i[k]], patches[j[k]]) for k in mine if counts[k]]
 
 

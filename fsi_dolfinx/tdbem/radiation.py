@@ -1,6 +1,7 @@
 """What the surface radiates to points in the fluid, or to directions. Lengths are in steps."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from mpi4py import MPI
@@ -13,6 +14,7 @@ from scipy.spatial.distance import cdist
 from fsi_dolfinx.errors import InputError, check_number
 from fsi_dolfinx.runtime.parallel import thread_count, thread_map, together
 from fsi_dolfinx.tdbem.horizon import Horizon
+from fsi_dolfinx.tdbem.images import ITSELF, Image
 from fsi_dolfinx.tdbem.kernels import radiation, rules
 from fsi_dolfinx.tdbem.patches import compact_order, triangles_around
 from fsi_dolfinx.tdbem.surface import Surface, as_points
@@ -52,6 +54,17 @@ class Targets(NamedTuple):
     places: np.ndarray
     origin: np.ndarray
     far: bool
+    further: np.ndarray | float = 0.0  # a length that is added to each direction's distance
+
+    def with_images(self, images: Sequence[Image]) -> "Targets":
+        """These, then each image's. What the images radiate, the surface radiates to those."""
+        images = ITSELF, *images
+        if not self.far:
+            return self._replace(places=np.vstack([image.of(self.places) for image in images]))
+        places = [image.turned(self.places) for image in images]
+        moves = [image.of(self.origin) - self.origin for image in images]
+        further = np.concatenate(list(map(np.dot, places, moves)))
+        return self._replace(places=np.vstack(places), further=further)
 
 
 def points_off(surface: Surface, points: ArrayLike) -> Targets:
@@ -104,7 +117,7 @@ class Radiation:
         horizon: Horizon | None = None,
     ) -> None:
         check_number("step_length", step_length, "the surface's units", low=0)
-        places, origin, far = targets
+        places, origin, far, further = targets
         if not len(places):
             raise InputError(f"Give one or more {'directions' if far else 'points'}.")
         if not far:
@@ -119,7 +132,8 @@ class Radiation:
         self._threads = thread_count(comm)
         self._shape = len(earlier), len(places)
         self._unit = step_length if far else 1.0
-        listeners = np.vstack([np.insert(places, 3, shift, axis=1) for shift in earlier])
+        delays = np.zeros(len(places)) + further / step_length
+        listeners = np.vstack([np.column_stack([places, delays + shift]) for shift in earlier])
         sheet = radiation.Sheet(
             corners,
             surface.sizes / step_length,

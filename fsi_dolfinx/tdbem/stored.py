@@ -6,6 +6,7 @@ pressure's slope, or λ's mean and then its slope.
 
 import logging
 import math
+from collections.abc import Sequence
 from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from fsi_dolfinx.tdbem import cavities, patches, tiles
 from fsi_dolfinx.tdbem.convolutions import Convolutions
 from fsi_dolfinx.tdbem.distant import DistantPast
 from fsi_dolfinx.tdbem.horizon import Horizon
+from fsi_dolfinx.tdbem.images import ITSELF, Image, farthest_move
 from fsi_dolfinx.tdbem.kernels import entries
 from fsi_dolfinx.tdbem.kernels.assembly import assembler
 from fsi_dolfinx.tdbem.kernels.bases import TimeBasis
@@ -62,7 +64,8 @@ class Instant(NamedTuple):
 class StoredPairs:
     """The retarded matrices of a surface. Collective.
 
-    With a `horizon` it stores the near pairs alone, and its pasts add the distant ones.
+    With a `horizon` it stores the near pairs alone, and its pasts add the distant ones. Each of
+    the `images` adds its own pairs with the surface.
 
     Attributes:
         surface: As given.
@@ -78,27 +81,33 @@ class StoredPairs:
         basis: TimeBasis,
         comm: MPI.Comm,
         horizon: Horizon | None = None,
+        images: Sequence[Image] = (),
     ) -> None:
         self.surface = surface
         self.basis = basis
         self._step_length = step_length
         self._horizon = horizon
+        self._images = images
         self._comm = comm
         self._threads = thread_count(comm)
         # Threads take tiles as they come, so they need fewer than ranks do for an even load.
         workers = comm.allreduce(math.ceil(self._threads / 4))
         with together(comm):
-            self.lags = lag_count(surface, step_length)
+            self.lags = lag_count(surface, step_length, images)
             if not is_cached(assembler(basis)):
                 logger.info("Compiling the kernels for this machine. That happens only once.")
             split = patches.split(surface, step_length, workers)
             self._order = np.concatenate([patch.members for patch in split])
-            near = (horizon.centres, horizon.reach) if horizon else (surface.points, math.inf)
+            points, reach = (
+                (horizon.centres, horizon.reach) if horizon else (surface.points, np.inf)
+            )
+            work = [
+                (rows, columns, image)
+                for image in (ITSELF, *images)
+                for rows, columns in patches.share(split, points, image, reach, comm)
+            ]
             self._tiles = thread_map(
-                lambda pair: tiles.assemble_tile(*pair, _shares(*pair, horizon), basis),
-                patches.share(split, *near, comm.rank, comm.size),
-                self._threads,
-                task="Assembling",
+                lambda job: self._tile(*job), work, self._threads, task="Assembling"
             )
         double, hypersingular = cavities.corrections(surface, step_length, self._tiles, comm)
         self._corrections = {
@@ -112,6 +121,14 @@ class StoredPairs:
             for runs in (tile.instant, *tile.tiers)
         )
 
+    def _tile(self, rows: Patch, columns: Patch, image: Image) -> tiles.Tile:
+        shares = np.ones((len(rows.members), len(columns.members)))
+        if horizon := self._horizon:
+            here, there = (horizon.centres[patch.members] for patch in (rows, columns))
+            shares = horizon.near_share(cdist(here, image.of(there)))
+        columns = patches.moved(columns, image, self.surface, self._step_length)
+        return tiles.assemble_tile(rows, columns, image.weight * shares, self.basis)
+
     def instant(self) -> Instant:
         """What the step matrix takes."""
         return Instant(*(self.matrix(operator, 0) for operator in Operator))
@@ -121,13 +138,13 @@ class StoredPairs:
         # A flooded cavity would integrate the noise of sums in single precision.
         exact = self.basis.amplifies_noise or bool(self.surface.depths.any())
         kind = (Past, SlopedPast)[self.basis.modes - 1]
-        lags = stored_lags(self.surface, self._step_length, self._horizon)
+        lags = stored_lags(self.surface, self._step_length, self._horizon, self._images)
         convolutions = Convolutions(
             self._tiles, self._order, lags, kind.TERMS, exact, self._comm, self._threads
         )
         past = Past(convolutions) if kind is Past else SlopedPast(convolutions, self._slopes)
         if self._horizon:
-            return DistantPast(past, self._horizon, self._comm, self._threads)
+            return DistantPast(past, self._horizon, self._images, self._comm, self._threads)
         return past
 
     def matrix(self, operator: Operator, lag: int) -> csr_array:
@@ -180,28 +197,24 @@ class StoredPairs:
         return matrix
 
 
-def _shares(rows: Patch, columns: Patch, horizon: Horizon | None) -> np.ndarray:
-    """The part of each pair of nodes that is stored."""
-    if horizon is None:
-        return np.ones((len(rows.members), len(columns.members)))
-    centres = horizon.centres
-    return horizon.near_share(cdist(centres[rows.members], centres[columns.members]))
-
-
-def stored_lags(surface: Surface, step_length: float, horizon: Horizon | None) -> int:
+def stored_lags(
+    surface: Surface, step_length: float, horizon: Horizon | None, images: Sequence[Image]
+) -> int:
     """The number of lags that the stored pairs have."""
     reach = horizon.reach + 4 * surface.sizes.max() if horizon else math.inf
-    return int(min(lag_count(surface, step_length), reach / step_length + 1 + TAIL))
+    return int(min(lag_count(surface, step_length, images), reach / step_length + 1 + TAIL))
 
 
-def lag_count(surface: Surface, step_length: float) -> int:
+def lag_count(surface: Surface, step_length: float, images: Sequence[Image] = ()) -> int:
     """The number of lags that the operators have on this surface."""
     check_number("step_length", step_length, "the surface's units", low=0)
-    lags = int(surface.diameter() / step_length * (1 + 1e-9)) + 1 + TAIL
+    span = surface.diameter() + farthest_move(images, surface.points)
+    lags = int(span / step_length * (1 + 1e-9)) + 1 + TAIL
     if lags > tiles.MOST_LAGS:
         raise InputError(
-            f"Sound needs {lags:,} steps to cross the bodies, and the limit is "
-            f"{tiles.MOST_LAGS:,}. Take a longer time step, and check the mesh's units."
+            f"Sound needs {lags:,} steps to cross the bodies{' and their images' * bool(images)}, "
+            f"and the limit is {tiles.MOST_LAGS:,}. Take a longer time step, and check the mesh's "
+            "units."
         )
     return lags
 
@@ -214,17 +227,21 @@ class Storage(NamedTuple):
 
 
 def predict_storage(
-    surface: Surface, step_length: float, basis: TimeBasis, horizon: Horizon | None = None
+    surface: Surface,
+    step_length: float,
+    basis: TimeBasis,
+    horizon: Horizon | None = None,
+    images: Sequence[Image] = (),
 ) -> Storage:
     """From the plan of a random sample of pairs."""
     nodes = len(surface.points)
     generator = np.random.default_rng(0)
     groups = (generator.permutation(nodes)[:_SAMPLE] for _ in range(2))
     rows, columns = patches.patches_of(surface, step_length, groups)
-    _, index = tiles.plan(rows, columns, _shares(rows, columns, None) > 0)
+    _, index = tiles.plan(rows, columns, np.ones((len(rows.members),) * 2, dtype=bool))
     *_, lengths = index.T
     values = lengths.mean() * basis.width
-    partners = horizon.partners() if horizon else nodes
+    partners = sum(horizon.partners(image) if horizon else nodes for image in (ITSELF, *images))
     largest = nodes / patches.patch_count(nodes, 1)
     return Storage(
         nodes * (partners + 1) / 2 * (_INDEX_BYTES + 4 * values),

@@ -57,10 +57,10 @@ def plan(rows: Patch, columns: Patch, wanted: np.ndarray) -> tuple[np.ndarray, n
 
 
 def assemble_tile(rows: Patch, columns: Patch, shares: np.ndarray, basis: TimeBasis) -> Tile:
-    """Integrate and pack one tile. `shares` (rows, columns) is the part of each pair to keep."""
-    if rows is columns:  # a node paired with itself is its own mirror image
+    """Integrate and pack one tile. `shares` (rows, columns) is the factor of each pair."""
+    if rows.members is columns.members:  # a node paired with itself is its own mirror image
         shares = np.tril(shares) - np.diag(shares.diagonal() / 2)
-    jobs, index = plan(rows, columns, shares > 0)
+    jobs, index = plan(rows, columns, shares != 0)
     i, j, first, length = index.T
     starts = np.cumsum(length) - length
     origins = np.full((len(rows.members), len(columns.members), 2), -1, dtype=np.int32)
@@ -76,7 +76,7 @@ def assemble_tile(rows: Patch, columns: Patch, shares: np.ndarray, basis: TimeBa
     assembly.assembler(basis)(
         rows, columns, jobs, order, (rules.POINTS, rules.STARTS), origins, values, work
     )
-    part = np.repeat(shares[i, j] < 1, length)
+    part = np.repeat(shares[i, j] != 1, length)
     values[part] *= np.repeat(shares[i, j], length)[part, None]
 
     values = values.reshape(-1, basis.groups, basis.channels)

@@ -55,7 +55,7 @@ def _write_delays(delay: Lanes, wanted: Lanes, taps: np.ndarray) -> Lanes:
 
 @inline
 def _pair_taps(
-    one: Blob, other: Blob, offset: Vector, r: Lanes, wanted: Lanes, cloud: Cloud, taps: np.ndarray
+    one: Blob, other: Blob, offset: Vector, r: Lanes, wanted: Lanes, part: Lanes, taps: np.ndarray
 ) -> None:
     q = 1.0 / max(r, 1.0)
     e = scaled(offset, q)
@@ -63,7 +63,7 @@ def _pair_taps(
     width, size = x.width + y.width, x.size + y.size
     spread = x.spread[0] + y.spread[0], x.spread[1] + y.spread[1], x.spread[2] + y.spread[2]
     across = dot(one.normal, spread), dot(other.normal, spread)
-    amplitude = one.area * other.area * q * blobs.share(r, cloud.blend) * (1 / (4 * math.pi))
+    amplitude = one.area * other.area * q * part * (1 / (4 * math.pi))
     late = _write_delays(r, wanted, taps)
     pulse = blobs.pulse(amplitude, late, width, x.width * x.width + y.width * y.width)
     blobs.write_taps(blobs.single(q, width, size), pulse, taps, _SINGLE)
@@ -116,6 +116,7 @@ def pair_sums(width: int) -> Callable[..., None]:
 
     def sum_pairs(
         cloud: Cloud,
+        image: Cloud,
         blocks: np.ndarray,
         tier: tuple[float, float],
         past: np.ndarray,
@@ -123,26 +124,29 @@ def pair_sums(width: int) -> Callable[..., None]:
         taps: np.ndarray,
         sums: np.ndarray,
     ) -> None:
-        """Add the pairs of the rows in some `blocks` with all earlier nodes.
+        """Add the pairs of the rows in some `blocks` with all earlier nodes of an `image`.
 
-        A row and a group belong to the `tier` that holds their least distance.
+        A row and a group belong to the `tier` that holds their least distance. A pair acts both
+        ways, so that of a node with its own image counts by half.
         """
         table, near = cloud.table, cloud.blend[0]
         for block in blocks:
             end = min((block + 1) * BLOCK, len(past))
             for group in range((end + LANES - 1) // LANES):
-                gap = norm(minus(row(cloud.blocks, block), row(cloud.groups, group)))
-                slack = cloud.blocks[block, 3] + cloud.groups[group, 3]
+                gap = norm(minus(row(cloud.blocks, block), row(image.groups, group)))
+                slack = cloud.blocks[block, 3] + image.groups[group, 3]
                 if gap + slack < max(tier[0], near) or gap - slack > tier[1]:
                     continue
                 for i in range(max(block * BLOCK, group * LANES), end):
-                    one, other = blobs.one_of(table, i), blobs.group_of(table, group)
+                    one, other = blobs.one_of(table, i), blobs.group_of(image.table, group)
                     offset = minus(one.centre, other.centre)
                     r = norm(offset)
-                    wanted = (r > near) & (load(_PLACES, 0, LANES) < i - group * LANES)
+                    behind = i - group * LANES - load(_PLACES, 0, LANES)
+                    wanted = (r > near) & (behind > -1.0)
                     if not tier[0] <= least(where(wanted, r, _NEVER)) < tier[1]:
                         continue
-                    _pair_taps(one, other, offset, r, wanted, cloud, taps)
+                    part = blobs.share(r, cloud.blend) * min(behind + 0.5, 1.0)
+                    _pair_taps(one, other, offset, r, wanted, part, taps)
                     for lane in range(LANES):
                         then = _oldest(taps, lane, now)
                         if then >= 0:
