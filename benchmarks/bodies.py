@@ -35,6 +35,14 @@ BODIES = {
 }
 BODIES["flooded shell"] = BODIES["empty shell"]
 
+BODIES_OF_SHELLS = {
+    "tank": (
+        0.5,
+        "Box(1) = {-1, -1, -1, 2, 2, 2}; Delete{Volume{1};} Rectangle(7) = {-1, -1, -0.4, 2, 2};"
+        "Rectangle(8) = {-1, -1, 0.5, 2, 0.6}; BooleanFragments{Surface{:}; Delete;}{}",
+    ),
+}
+
 LONG_BODIES = {  # so that most of their pairs are distant
     "rod": (0.25, "Cylinder(1) = {0, 0, 0, 0, 0, 12, 0.3};"),
     "bar": (0.25, "Box(1) = {0, 0, 0, 0.5, 0.5, 12};"),
@@ -69,9 +77,9 @@ def random_body(seed: int) -> tuple[float, str]:
     return 0.65, f"{script}\n{field} Background Field = 1; Mesh.MeshSizeExtendFromBoundary = 0;"
 
 
-def body(size: float, script: str, curved: bool) -> fsi.MeshData:
+def body(size: float, script: str, curved: bool, fill: str) -> fsi.MeshData:
     """On this rank alone."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "body.geo")
         path.write_text(f'SetFactory("OpenCASCADE");\n{script}\n')
-        return fsi.read_mesh(path, size=size, curved=curved, comm=MPI.COMM_SELF)
+        return fsi.read_mesh(path, size=size, curved=curved, fill=fill, comm=MPI.COMM_SELF)

@@ -5,7 +5,8 @@ import sys
 from pathlib import Path
 
 ALL = """assembly history meshed_water tolerance estimates orders sweeps spheroid ranks
-scaling field_points iterative memory growth start_up reading vector_code distant floating large"""
+scaling field_points iterative memory growth start_up reading vector_code distant
+floating shells large"""
 for name in sys.argv[1:] or ALL.split():
     print(f"\n## {name}\n", flush=True)
     subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)

@@ -1,11 +1,13 @@
 """Long marches after a short pulse, on awkward bodies. Ranks share out the cases.
 
-    stability.py [energy] [energy4] [random] [kinds] [distant] [planes]
+    stability.py [energy] [energy4] [random] [kinds] [distant] [planes] [shells]
 
 The first two take 10,000 steps on each body of bodies.py, and `random` takes 100,000 steps of
 `energy4` on ten seeded, graded meshes. `kinds` takes 10,000 on bodies that are no plain solid,
 and `distant` as many on long bodies with distant pairs. `planes` has bodies that float, stand or
-lie in shallow water. The pulse is two steps wide, so it rings every mode. A row gives the largest
+lie in shallow water, and `shells` has shell elements.
+
+The pulse is two steps wide, so it rings every mode. A row gives the largest
 pressure and solid energy in the last fifth of the run, over those in the second fifth: above 1
 would be growth, unless the pressure is down to rounding.
 """
@@ -18,7 +20,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 import numpy as np
-from bodies import BODIES, LONG_BODIES, body, random_body
+from bodies import BODIES, BODIES_OF_SHELLS, LONG_BODIES, body, random_body
 from common import header, launch, row
 from matplotlib.figure import Figure
 
@@ -45,7 +47,16 @@ KINDS = {
     "flesh in water": (fsi.Fluid(1050, 1550), WATER),
     "lossy acrylic": (fsi.Solid.named("acrylic", loss_factor=0.02, loss_frequency=500), WATER),
 }
-ARGUMENTS = {fsi.Solid: "solid", fsi.Fluid: "fluid_region", fsi.Boundary: "boundary"}
+SHELLS = {
+    "steel shell": (fsi.Shell(fsi.Solid.named("steel"), 0.005), WATER),
+    "rubber shell": (fsi.Shell(MATERIALS["rubber in water"][0], 0.01), WATER),
+}
+ARGUMENTS = {
+    fsi.Solid: "solid",
+    fsi.Shell: "shell",
+    fsi.Fluid: "fluid_region",
+    fsi.Boundary: "boundary",
+}
 
 
 def sloping(kind: str, height: float, reflection: float | None = None) -> fsi.Plane:
@@ -74,12 +85,14 @@ def ring(
     """The peak surface pressure and the solid's energy at each step, until the guard stops it."""
     curved = scheme == "energy4"
     name, _, sea = name.partition(", ")
-    size, script = (BODIES | LONG_BODIES).get(name) or random_body(int(name.split()[1]))
+    size, script = (BODIES | LONG_BODIES | BODIES_OF_SHELLS).get(name) or random_body(
+        int(name.split()[1])
+    )
     size *= COARSER if curved and name in BODIES else 1
-    filling, fluid = (MATERIALS | KINDS)[material]
+    filling, fluid = (MATERIALS | KINDS | SHELLS)[material]
     dt = courant * size / fluid.sound_speed
     problem = fsi.ScatteringProblem(
-        body(size, script, curved).mesh,
+        body(size, script, curved, "shells" if material in SHELLS else "bodies").mesh,
         **{ARGUMENTS[type(filling)]: filling},
         fluid=fluid,
         dt=dt,
@@ -173,6 +186,17 @@ STUDIES = {
             ("ball, in shallow water", 2.0, "steel in water", "energy4"),
             ("rod, afloat lengthwise", 0.5, "rubber in water", "energy"),
             ("rod, sunk lengthwise", 1.0, "rigid", "energy4"),
+        )
+    ],
+    "shells": [
+        (name, courant, material, 2, 10_000, scheme)
+        for name, courant, material, scheme in (
+            ("ball", 0.1, "steel shell", "energy"),
+            ("ball", 0.5, "rubber shell", "energy4"),
+            ("tank", 0.5, "rubber shell", "energy"),
+            ("tank, afloat", 0.5, "steel shell", "energy4"),
+            ("cone, half sunk", 10.0, "steel shell", "energy"),
+            ("bar", 0.5, "steel shell", "energy"),
         )
     ],
 }

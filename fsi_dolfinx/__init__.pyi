@@ -24,7 +24,12 @@ from fsi_dolfinx.meshing.meshes import (
     sphere_mesh as sphere_mesh,
 )
 from fsi_dolfinx.physics.charges import Charge as Charge
-from fsi_dolfinx.physics.materials import Boundary as Boundary, Fluid as Fluid, Solid as Solid
+from fsi_dolfinx.physics.materials import (
+    Boundary as Boundary,
+    Fluid as Fluid,
+    Shell as Shell,
+    Solid as Solid,
+)
 from fsi_dolfinx.physics.planes import Plane as Plane
 from fsi_dolfinx.physics.signals import (
     Chirp as Chirp,

@@ -10,7 +10,7 @@ from mpi4py import MPI
 import dolfinx
 from petsc4py import PETSc
 
-from fsi_dolfinx.bodies.checks import check_mesh
+from fsi_dolfinx.bodies.checks import SHELLS_ALONE, check_mesh, check_shells
 from fsi_dolfinx.bodies.forms import DEGREES, Forms, space_of
 from fsi_dolfinx.bodies.layout import Layout, Regions
 from fsi_dolfinx.bodies.target import Target
@@ -22,7 +22,7 @@ from fsi_dolfinx.coupling.state import State, states
 from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.errors import AccuracyWarning, InputError, check_number, check_type, unknown
 from fsi_dolfinx.physics.charges import Sources
-from fsi_dolfinx.physics.materials import Boundary, Fluid, Solid
+from fsi_dolfinx.physics.materials import Boundary, Fluid, Shell, Solid
 from fsi_dolfinx.physics.planes import Plane, mirrors_of
 from fsi_dolfinx.runtime.parallel import together
 from fsi_dolfinx.tdbem import Surface
@@ -42,11 +42,12 @@ class ScatteringProblem:
 
     Args:
         mesh: The bodies, in straight or curved tetrahedra, in metres. If all are boundaries, their
-            closed surface in triangles serves too.
+            closed surface in triangles serves too. Shells are triangles on their middle surface.
         solid: One material, a dict from regions to materials, or the solid's own forms.
+        shell: One, or a dict from regions to shells. They have the degree 2.
         fluid_region: A fluid in the bodies, or a dict from regions to fluids.
         boundary: A rigid, soft or impedance body, or a dict from regions or surfaces to those.
-            Whichever of these three is not in a dict, or has the key None, fills the rest.
+            Whichever of these four is not in a dict, or has the key None, fills the rest.
         fluid: The fluid around the bodies.
         dt: The time step, in s.
         planes: One that bounds the fluid, or two parallel ones. Between two, a march that is
@@ -55,7 +56,8 @@ class ScatteringProblem:
         regions: What those keys mean: cell tags, or a dict of cell indices such as
             `MeshData.cells`.
         surfaces: The same for facets, such as `MeshData.facets`. A key of both means the cells.
-        bcs: Supports, as Dirichlet conditions on vector Lagrange of this `degree`. Their values
+        bcs: Supports, as Dirichlet conditions on vector Lagrange of this `degree`, and for a
+            shell's rotation on vector Crouzeix–Raviart. Their values
             are zero when a march starts. They move by a `SupportMotion`, or as you change those
             values: the march runs a step ahead, so what they hold when you leave the state at t
             is the displacement at t + 2 dt.
@@ -81,6 +83,7 @@ class ScatteringProblem:
         mesh: dolfinx.mesh.Mesh,
         *,
         solid: Solid | Mapping[Any, Solid] | Forms | None = None,
+        shell: Shell | Mapping[Any, Shell] | None = None,
         fluid_region: Fluid | Mapping[Any, Fluid] | None = None,
         boundary: Boundary | Mapping[Any, Boundary] | None = None,
         fluid: Fluid,
@@ -99,8 +102,10 @@ class ScatteringProblem:
         petsc_options_prefix: str | None = None,
     ) -> None:
         with together(getattr(mesh, "comm", MPI.COMM_SELF)):
-            fillings = fillings_of(solid, fluid_region, boundary)
+            fillings = fillings_of(solid, shell, fluid_region, boundary)
             check_mesh(mesh, hollow=solid is None and fluid_region is None)
+            if shell is not None:
+                check_shells(mesh, degree, flood_cavities)
             check_number("dt", dt, "s", low=0)
             check_type("fluid", fluid, Fluid)
             check_number("ambient_pressure", ambient_pressure, "Pa", least=0)
@@ -120,10 +125,10 @@ class ScatteringProblem:
                     f"Multigrid does not suit the scheme `{scheme}`, whose step matrix is not "
                     "definite in the solid. Use the direct solver, or the scheme `energy`."
                 )
-            if "gamg" in settings.options.values() and (fluid_region or boundary):
+            if "gamg" in settings.options.values() and (shell or fluid_region or boundary):
                 raise InputError(
-                    "Multigrid suits solids alone. With fluid regions or boundaries, use the "
-                    "direct solver."
+                    "Multigrid suits solids alone. With shells, fluid regions or boundaries, use "
+                    "the direct solver."
                 )
         if all(key is None for key, _ in fillings):
             for name, given in ("regions", regions), ("surfaces", surfaces):
@@ -198,11 +203,12 @@ def model_of(problem: ScatteringProblem) -> Model[Target]:
     return problem._model
 
 
-def fillings_of(solid: Any, fluid_region: Any, boundary: Any) -> list[tuple[Any, Any]]:
-    """Those three arguments, checked, as pairs of a region's key and what fills it."""
+def fillings_of(solid: Any, shell: Any, fluid_region: Any, boundary: Any) -> list[tuple[Any, Any]]:
+    """Those four arguments, checked, as pairs of a region's key and what fills it."""
     fillings: list[tuple[Any, Any]] = []
     for given, kind, expected in (
         (solid, Solid, "solid must be a Solid, a dict from regions to Solids, or Forms"),
+        (shell, Shell, "shell must be a Shell, or a dict from regions to Shells"),
         (fluid_region, Fluid, "fluid_region must be a Fluid, or a dict from regions to Fluids"),
         (boundary, Boundary, "boundary must be a Boundary, or a dict from regions to those"),
     ):
@@ -214,7 +220,9 @@ def fillings_of(solid: Any, fluid_region: Any, boundary: Any) -> list[tuple[Any,
             raise InputError(f"{expected}.")
         fillings += pairs
     if not fillings:
-        raise InputError("Say what the bodies are: give a solid, a fluid_region or a boundary.")
+        raise InputError("Say what the bodies are: give a solid, shell, fluid_region or boundary.")
+    if shell is not None and (solid is not None or fluid_region is not None):
+        raise InputError(SHELLS_ALONE)
     return fillings
 
 

@@ -5,7 +5,7 @@ import runpy
 
 import numpy as np
 import pytest
-from helpers import ROOT, execute, python
+from helpers import CASES, ROOT, execute, python, read_table, write_case
 from scipy.special import h1vp, jvp
 
 pytestmark = pytest.mark.filterwarnings("ignore::fsi_dolfinx.AccuracyWarning")
@@ -91,3 +91,15 @@ def test_hull(tmp_path):
     assert (
         kept == pytest.approx(energies.work, rel=1e-9) and energies.fluid > energies.dissipated > 0
     )
+
+
+def test_barge(tmp_path):
+    edits = ("size = 0.4", "size = 1.5"), ("0.03", "0.008"), ("= 50", "= 10"), ("1e-4", "2e-4")
+    text = (CASES / "barge.toml").read_text().replace('"barge.geo"', f'"{CASES}/barge.geo"')
+    summary = demo("barge")(write_case(tmp_path, *edits, text=text), tmp_path / "out")
+    assert summary["wetted_area"] == pytest.approx(12.02 * 4.02 + 2 * 16.04 * 1.01, rel=0.01)
+    probes, energies = (read_table(tmp_path / "out" / f"{n}.csv") for n in ("probes", "energies"))
+    kept = sum(energies[name][-1] for name in ("kinetic", "strain", "fluid"))
+    assert kept == pytest.approx(energies["work"][-1], rel=1e-8)
+    assert probes["keel_z"].max() > 0.5 * np.abs(probes["keel_z"]).max()  # it is kicked upwards
+    assert (tmp_path / "out" / "barge.png").exists()

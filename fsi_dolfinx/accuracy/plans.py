@@ -3,19 +3,22 @@
 docs/resolution.md gives the rules. They only have to be roughly right: the estimate decides.
 """
 
+import logging
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from mpi4py import MPI
+
 import dolfinx
 import numpy as np
 
 from fsi_dolfinx.bodies.forms import DEGREES
-from fsi_dolfinx.bodies.walls import Walls
+from fsi_dolfinx.bodies.walls import middle_walls
 from fsi_dolfinx.coupling.schemes import SCHEMES
 from fsi_dolfinx.errors import InputError, check_number, unknown
-from fsi_dolfinx.physics.materials import Fluid, Solid, felt_speed
+from fsi_dolfinx.physics.materials import Fluid, Shell, Solid, felt_speed
 from fsi_dolfinx.physics.signals import (
     Exponential,
     Measured,
@@ -26,6 +29,7 @@ from fsi_dolfinx.physics.signals import (
     sample,
 )
 from fsi_dolfinx.problem import SPLITS
+from fsi_dolfinx.tdbem.images import Mirror
 
 # For 1% in `energy4`. Each grows as tolerance^(−1/order).
 _STEPS_A_PERIOD = 5.8
@@ -36,6 +40,7 @@ _STEPS_FOR_AN_ECHO = 8.5
 _HATS_FOR_AN_ECHO = 5.0
 _CELLS_A_WAVELENGTH = {1: 30.0, 2: 10.0, 3: 5.5, 4: 3.6}  # of the slowest wave, by degree
 _BENDING = 2.0  # the fluid drives bending waves weakly, so they count as this much longer
+_PLATES = 12.0  # and on shells, whose quadratic cells need only about one to each
 _SOUND = 1.6  # likewise sound in a fluid region, which hardly resonates or hardly matters
 _CELLS_A_TURN = 12.5
 _CELLS_A_SOLID_TURN = 14.0  # its resonances follow its shape closely
@@ -46,6 +51,8 @@ _GROWTH = 1.8  # of the cells from the walls inwards, where surface waves do not
 _WIDEST_SPLIT = 4
 _LEAST_STEPS = 20
 _SAMPLES = 20_001  # of a plain function of time
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -71,6 +78,7 @@ class Needs(NamedTuple):
     tolerance: float
     fluid: Fluid
     solids: Sequence[Solid]
+    shells: Sequence[Shell]  # each with one thickness
     regions: Sequence[Fluid]
     band: float  # the highest frequency of the probes' signals, or 0
     echo: float  # that of the target strength, or 0
@@ -96,6 +104,7 @@ class Needs(NamedTuple):
             tolerance,
             fluid,
             [filling for filling in fillings if isinstance(filling, Solid)],
+            [filling for filling in fillings if isinstance(filling, Shell)],
             [filling for filling in fillings if isinstance(filling, Fluid)],
             band_of(signals, until),
             max(frequencies, default=0.0),
@@ -122,9 +131,9 @@ class Shape(NamedTuple):
     facet: float  # the edge of a typical one
 
     @classmethod
-    def of(cls, mesh: dolfinx.mesh.Mesh) -> "Shape":
+    def of(cls, mesh: dolfinx.mesh.Mesh, shells: bool, mirrors: Sequence[Mirror]) -> "Shape":
         """Collective."""
-        walls = Walls(mesh).flat
+        walls = middle_walls(mesh, shells, mirrors)
         corners = walls.points[walls.triangles] - walls.points.mean(axis=0)
         return cls(
             float(np.linalg.norm(np.ptp(walls.points, axis=0))),
@@ -150,6 +159,11 @@ class Planner:
             if name in self.given and self.given[name] not in known:
                 raise InputError(unknown(name, self.given[name], known))
         self.scheme = SCHEMES[self.given.get("scheme", "energy4")]
+        if needs.shells and not remeshable:
+            logger.warning(
+                "The estimate leaves out the error of a given mesh's shell elements, which have "
+                "one degree. To see that, run a finer mesh too."
+            )
         if self.scheme.basis.amplifies_noise:
             raise InputError("The `paper` scheme does not converge for long. Leave `scheme` out.")
 
@@ -166,6 +180,9 @@ class Planner:
         bending = _least(
             _flexural(s, needs.fluid, shape.thickness, frequency) for s in needs.solids
         )
+        plates = _least(
+            _flexural(s.material, needs.fluid, float(s.thickness), frequency) for s in needs.shells
+        )
         sound = _least(felt_speed(region, needs.fluid) for region in needs.regions)
         slowest = min(bulk, bending, sound)
         # Slow waves are weakly driven by the fluid, so they count by half on the surface.
@@ -174,16 +191,17 @@ class Planner:
         rate = max(_STEPS_A_PERIOD * band, _STEPS_FOR_AN_ECHO * needs.echo)
         rate = max(rate, _LEAST_STEPS / (needs.until or math.inf))
 
-        wavelength = min(bulk, _BENDING * bending, _SOUND * sound) / frequency
+        wavelength = min(bulk, _BENDING * bending, _PLATES * plates, _SOUND * sound) / frequency
         cells = {p: wavelength / (count * fineness) for p, count in _CELLS_A_WAVELENGTH.items()}
         size = min(
             self.given.get("split", _WIDEST_SPLIT) * hat,
             shape.diagonal / (_CELLS_A_DIAGONAL * fineness),
         )
         size = self.given.get("size", size) if self.remeshable else shape.facet
-        degree = self.given.get("degree", (3 if size <= cells[3] else 4) if order > 2 else 2)
+        high = order > 2 and not needs.shells
+        degree = self.given.get("degree", (3 if size <= cells[3] else 4) if high else 2)
 
-        turn = _CELLS_A_SOLID_TURN if needs.solids else _CELLS_A_TURN
+        turn = _CELLS_A_SOLID_TURN if needs.solids or needs.shells else _CELLS_A_TURN
 
         def sizes(degree: int) -> dict[str, Any]:
             if not self.remeshable:
@@ -217,6 +235,7 @@ class Planner:
             degree = min(max(plan.degree + (1 if factor > 1 else -1), DEGREES[0]), DEGREES[-1])
             split = (math.ceil if factor > 1 else math.floor)(plan.split * factor)
             split = min(max(split, SPLITS[0]), SPLITS[-1])
+            degree = plan.degree if self.needs.shells else degree
             changed = replace(plan, degree=degree, split=split, step=_rounded(plan.step / factor))
         changed = replace(changed, **self.given)
         if changed.size and changed.inner_size and changed.inner_size < changed.size:
@@ -228,7 +247,7 @@ class Planner:
 
         They are coarser, but for a degree or a split that is already 1.
         """
-        degree = plan.degree - 1 or 2
+        degree = plan.degree if self.needs.shells else plan.degree - 1 or 2
         split = min(round(plan.split / factor), plan.split - 1) or 2
         lower = replace(plan, degree=degree, split=split, step=_rounded(plan.step * factor))
         return [_scaled(plan, 1 / factor), lower] if self.remeshable else [lower]
@@ -262,3 +281,10 @@ def _least(speeds: Iterable[float]) -> float:
 def _rounded(value: float) -> float:
     """To digits that a user could type."""
     return float(f"{value:.3g}")
+
+
+def thinnest(shell: Shell, comm: MPI.Comm) -> Shell:
+    """With its least thickness alone, as `Needs` takes it. Collective."""
+    given = np.ravel(shell.thickness)
+    least = comm.allreduce(given[given > 0].min(initial=math.inf), op=MPI.MIN)
+    return Shell(shell.material, float(least) if least < math.inf else 1.0)

@@ -9,16 +9,16 @@ import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fsi_dolfinx.accuracy.plans import Needs, Plan, Planner, Shape, band_of
+from fsi_dolfinx.accuracy.plans import Needs, Plan, Planner, Shape, band_of, thinnest
 from fsi_dolfinx.accuracy.refinement import SETTLED, Refinement, quietly
-from fsi_dolfinx.bodies.walls import Walls
+from fsi_dolfinx.bodies.walls import middle_walls
 from fsi_dolfinx.coupling.cavitation import ATMOSPHERE
 from fsi_dolfinx.errors import InputError, check_number, check_type, unknown
 from fsi_dolfinx.meshing.meshes import MeshData
 from fsi_dolfinx.meshing.sizing import ANY_SIZE
 from fsi_dolfinx.physics.charges import Sources, detonated
-from fsi_dolfinx.physics.materials import Boundary, Fluid, Solid, for_band
-from fsi_dolfinx.physics.planes import Plane
+from fsi_dolfinx.physics.materials import Boundary, Fluid, Shell, Solid, for_band
+from fsi_dolfinx.physics.planes import Plane, mirrors_of
 from fsi_dolfinx.physics.signals import pulse_for
 from fsi_dolfinx.physics.sources import BoundaryData, PlaneWave, Source
 from fsi_dolfinx.physics.timing import with_delays
@@ -67,6 +67,7 @@ def solve(
     mesh: Callable[..., MeshData] | MeshData,
     *,
     solid: Solid | Mapping[Any, Solid] | None = None,
+    shell: Shell | Mapping[Any, Shell] | None = None,
     fluid_region: Fluid | Mapping[Any, Fluid] | None = None,
     boundary: Boundary | Mapping[Any, Boundary] | None = None,
     fluid: Fluid,
@@ -93,6 +94,7 @@ def solve(
         mesh: A function that takes `size`, `inner_size`, `per_turn` and `curved`, such as
             ``functools.partial(fsi.read_mesh, "part.step")``; or a mesh that is to be kept.
         solid: One material, or a dict from the mesh's regions to materials.
+        shell: The same for shells, whose mesh must be made with ``fill="shells"``.
         fluid_region: The same for fluids in the bodies.
         boundary: The same for boundaries, whose keys may be surfaces too.
         fluid: The fluid.
@@ -119,7 +121,8 @@ def solve(
     check_type("fluid", fluid, Fluid)
     if solid is not None and not isinstance(solid, Mapping):
         check_type("solid", solid, Solid)
-    fillings = fillings_of(solid, fluid_region, boundary)
+    fillings = fillings_of(solid, shell, fluid_region, boundary)
+    cut = shell is not None, mirrors_of(planes)
     by_region = any(key is not None for key, _ in fillings)
     given = _checked(settings or {}, callable(mesh))
     distant_pairs = given.pop("distant_pairs", None)
@@ -154,16 +157,20 @@ def solve(
         rough = meshed({})
     listed = detonated(
         sources_on(rough, _vectors(rough, 1)),
-        lambda point: float(Walls(rough.mesh).flat.nearest(point)[2][0]),
+        lambda point: float(middle_walls(rough.mesh, *cut).nearest(point)[2][0]),
     )
     signals = [
         s.signal for s in listed if isinstance(s, Source) and not isinstance(s, BoundaryData)
     ]
-    needs = Needs.of(
-        tolerance, fluid, [x for _, x in fillings], signals if probes else [], asked, until
-    )
+    matter = [thinnest(x, rough.mesh.comm) if isinstance(x, Shell) else x for _, x in fillings]
+    needs = Needs.of(tolerance, fluid, matter, signals if probes else [], asked, until)
     top = band_of(signals, until)
     solids = {key: for_band(x, top) for key, x in fillings if isinstance(x, Solid)}
+    shells = {
+        key: Shell(for_band(x.material, top), x.thickness)
+        for key, x in fillings
+        if isinstance(x, Shell)
+    }
     listening = Listening(asked, direction, True, SETTLED * tolerance, origins) if asked else None
     timed: list[Source] = []
 
@@ -172,6 +179,7 @@ def solve(
         problem = ScatteringProblem(
             data.mesh,
             solid=solids or None,
+            shell=shells or None,
             fluid_region=fluid_region,
             boundary=boundary,
             regions=data.cells if by_region else None,
@@ -188,7 +196,7 @@ def solve(
             distant_pairs=distant_pairs,
         )
         model_of(problem).suit(tolerance)
-        space = problem.space if solids else _vectors(data, 1)
+        space = problem.space if solids or shells else _vectors(data, 1)
         driving = model_of(problem).listed(sources_on(data, space))
         driving = with_delays(driving, timed) if timed else driving
         observation = Observation(model_of(problem), driving, probes, until, listening)
@@ -197,7 +205,9 @@ def solve(
 
     planner = Planner(needs, given, callable(mesh))
     with quietly():
-        plan = planner.first(lambda choice: Shape.of((meshed(choice) if choice else rough).mesh))
+        plan = planner.first(
+            lambda choice: Shape.of((meshed(choice) if choice else rough).mesh, *cut)
+        )
     refinement: Refinement[Any] = Refinement(planner, build, probes)
     trial = refinement.start(plan)
     while True:

@@ -8,6 +8,23 @@ from fsi_dolfinx.errors import InputError, place
 from fsi_dolfinx.meshing.quality import check_volumes, least_stretch
 from fsi_dolfinx.runtime import compat
 
+SHELLS_ALONE = (
+    "A shell joined to a solid or beside one, or with a fluid inside it, is not supported. Mesh "
+    "the wall with tetrahedra, as a solid."
+)
+
+
+def check_shells(mesh: dolfinx.mesh.Mesh, degree: int, flooded: bool) -> None:
+    """Raise `InputError` unless shells can have these settings."""
+    if mesh.topology.dim != 2:
+        raise InputError('Shells need a mesh of triangles. Read it with fill="shells".')
+    if degree != 2:
+        raise InputError(f"Shells have the degree 2; got {degree!r}. Leave `degree` out.")
+    if flooded:
+        raise InputError(
+            "A flooded shell is wet on both sides, which is not supported. Use a solid."
+        )
+
 
 def check_mesh(mesh: dolfinx.mesh.Mesh, hollow: bool) -> None:
     """Raise `InputError` unless this rank's cells are sound tetrahedra in real doubles.

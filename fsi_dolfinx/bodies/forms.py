@@ -14,6 +14,7 @@ from fsi_dolfinx.physics.materials import Solid
 from fsi_dolfinx.runtime import compat
 
 DEGREES = range(1, 5)
+ELASTIC = "density", "lame_lambda", "lame_mu"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,33 +79,47 @@ def isotropic_forms(
     space: dolfinx.fem.FunctionSpace, layout: Layout, solids: Mapping[int, Solid]
 ) -> tuple[Forms, list[Loss]]:
     """The forms of the materials that have these numbers in a layout. Collective."""
-
-    def constant(name: str) -> dolfinx.fem.Function:
-        return layout.cellwise(name, {k: getattr(solid, name) for k, solid in solids.items()})
-
-    density, lame_lambda, lame_mu = map(constant, ("density", "lame_lambda", "lame_mu"))
+    density, lame_lambda, lame_mu = constants_of(layout, solids, *ELASTIC)
 
     def stress(u: Any) -> Any:
         return lame_lambda * ufl.div(u) * ufl.Identity(3) + 2 * lame_mu * ufl.sym(ufl.grad(u))
 
     u = ufl.TrialFunction(space)
     v = ufl.TestFunction(space)
-    elastic = ufl.inner(stress(u), ufl.grad(v))
-    inertial = density * ufl.inner(u, v)
-    cells = layout.cells(list(solids))
-    dx, dx_strain = (layout.measure(cells, degree) for degree in rule_degrees(space))
-    damping = None
+    integrands = density * ufl.inner(u, v), ufl.inner(stress(u), ufl.grad(v))
+    forms, losses = integrated(layout, solids, *integrands, rule_degrees(space))
+    return Forms(**forms, stress=stress), losses
+
+
+def constants_of(layout: Layout, solids: Mapping[int, Solid], *names: str) -> list[Any]:
+    """Some of the materials' attributes, cell by cell. Collective."""
+    return [
+        layout.cellwise(name, {k: getattr(solid, name) for k, solid in solids.items()})
+        for name in names
+    ]
+
+
+def integrated(
+    layout: Layout,
+    solids: Mapping[int, Solid],
+    inertial: Any,
+    elastic: Any,
+    degrees: tuple[int | None, int | None],
+) -> tuple[dict[str, ufl.Form], list[Loss]]:
+    """The forms by name, with the materials' damping and losses. Collective."""
+    measure = layout.measure(layout.cells(list(solids)))
+    dx, dx_strain = (measure(degree=degree) for degree in degrees)
+    forms = {"stiffness": elastic * dx_strain, "mass": inertial * dx}
     if any(solid.mass_damping or solid.stiffness_damping for solid in solids.values()):
-        alpha, beta = constant("mass_damping"), constant("stiffness_damping")
-        damping = (alpha * inertial + beta * elastic) * dx
-    stiffness = elastic * dx_strain
+        alpha, beta = constants_of(layout, solids, "mass_damping", "stiffness_damping")
+        forms["damping"] = alpha * inertial * dx + beta * elastic * dx_strain
     relaxations = {k: relaxation(solid) for k, solid in solids.items()}
     losses = [
-        Loss(part, elastic * layout.measure(layout.cells([k]), rule_degrees(space)[1]))
+        Loss(part, elastic * layout.measure(layout.cells([k]), degrees[1]))
         for k, part in relaxations.items()
         if solids[k].loss_factor
     ]
     if losses:
         static = layout.cellwise("static", {k: part.static for k, part in relaxations.items()})
-        stiffness = static * elastic * dx_strain
-    return Forms(stiffness=stiffness, mass=inertial * dx, damping=damping, stress=stress), losses
+        forms["stiffness"] = static * elastic * dx_strain
+    return forms, losses

@@ -20,10 +20,10 @@ Regions: TypeAlias = dolfinx.mesh.MeshTags | Mapping[Any, np.ndarray]
 
 
 class Layout:
-    """A filling is a solid, a fluid or a `Boundary`. Collective.
+    """A filling is a solid, a shell, a fluid or a `Boundary`. Collective.
 
     Args:
-        mesh: Of tetrahedra, or of triangles for boundaries alone.
+        mesh: Of tetrahedra, or of triangles for shells and boundaries.
         fillings: Each with its region's key, or with None for the cells that are left.
         regions: The cells of each key.
         surfaces: The facets of each key, which may carry a boundary.
@@ -88,7 +88,7 @@ class Layout:
         kind = ufl.dx if entities.ndim == 1 else ufl.ds
         return kind(1, domain=self.mesh, subdomain_data=[(1, entities.ravel())], degree=degree)
 
-    def cellwise(self, name: str, values: Mapping[int, float]) -> dolfinx.fem.Function:
+    def cellwise(self, name: str, values: Mapping[int, Any]) -> dolfinx.fem.Function:
         """A constant of some fillings, so that one compiled form serves every case. Collective."""
         space = dolfinx.fem.functionspace(self.mesh, ("DG", 0))
         function = dolfinx.fem.Function(space, name=name)
@@ -118,7 +118,7 @@ class Layout:
     def unfilled(self, cell: int) -> InputError:
         """The error for a cell that needs a filling."""
         inside = ", ".join(repr(key) for key, cells in self._regions.items() if cell in cells)
-        needed = "material" if self.mesh.topology.dim == 3 else "boundary"
+        needed = "material" if self.mesh.topology.dim == 3 else "boundary or shell"
         return self.refusal(
             cell,
             f"has no {needed}. Give one to its region ({inside or 'none yet'}), or to the rest.",

@@ -39,7 +39,8 @@ class _Branches(NamedTuple):
 class Medium:
     """The matrices of some forms, times `scale`, with time in steps of `dt`. Collective.
 
-    `dashpots` are further parts of D, each on facets of its own.
+    `dashpots` are further parts of D, each on facets of its own. `labels` tell the nodes apart in
+    a snapshot, where their coordinates do not.
     """
 
     def __init__(
@@ -50,9 +51,11 @@ class Medium:
         dt: float,
         losses: Sequence[Loss] = (),
         dashpots: Sequence[ufl.Form] = (),
+        labels: np.ndarray | None = None,
     ) -> None:
         self.space = forms["mass"].arguments()[0].ufl_function_space()
         self.scheme = scheme
+        self.labels = self.space.tabulate_dof_coordinates() if labels is None else labels
         comm = self.space.mesh.comm
         matrices = {
             name: Matrix(form, scale / dt ** _DERIVATIVES[name], comm)
@@ -152,7 +155,7 @@ class MediumState:
         space = self._medium.space
         values = np.array([[step.u, step.w, *step.moments] for step in steps])
         return {
-            "coordinates": joined(space.mesh.comm, space.tabulate_dof_coordinates()[: self._nodes]),
+            "coordinates": joined(space.mesh.comm, self._medium.labels[: self._nodes]),
             "values": self.gathered(values[..., self.owned]),
             **{f"strains_{k}": self.gathered(z) for k, (z, _) in enumerate(self._relaxing)},
         }
@@ -173,6 +176,5 @@ class MediumState:
 
     def scattered(self, saved: dict[str, Any], name: str) -> np.ndarray:
         """Such an entry of a snapshot as (..., unknowns and ghosts)."""
-        coordinates = self._medium.space.tabulate_dof_coordinates()
-        values = saved[name][KDTree(saved["coordinates"]).query(coordinates)[1]]
+        values = saved[name][KDTree(saved["coordinates"]).query(self._medium.labels)[1]]
         return np.moveaxis(values.reshape(-1, *saved[name].shape[2:]), 0, -1).copy()

@@ -12,6 +12,7 @@ from fsi_dolfinx.errors import InputError, place
 from fsi_dolfinx.physics.planes import describe
 from fsi_dolfinx.tdbem.images import Mirror
 from fsi_dolfinx.tdbem.immersed import Immersed
+from fsi_dolfinx.tdbem.topology import lattice_numbers
 
 
 class Division(NamedTuple):
@@ -91,7 +92,7 @@ def _divided(
     walls: Walls, triangles: np.ndarray, split: int, mirrors: Sequence[Mirror]
 ) -> Division:
     lattice, rows = regular(split)
-    numbers = _lattice_numbers(walls.flat.triangles[triangles], lattice)
+    numbers = lattice_numbers(walls.flat.triangles[triangles], lattice)
     points = np.empty((numbers.max() + 1, 3))
     points[numbers] = walls.positions(triangles, lattice / split)
     corners = np.tile(lattice[rows] / split, (len(triangles), 1, 1))
@@ -113,10 +114,3 @@ def _divided(
     numbers[used] = np.arange(len(used))
     pieces = pieces._replace(nodes=numbers[pieces.nodes])
     return Division(pieces, points[used], whole, [on[used] for on in waterlines])
-
-
-def _lattice_numbers(triangles: np.ndarray, lattice: np.ndarray) -> np.ndarray:
-    """A number for each lattice point of each triangle, which its neighbours share."""
-    marks = np.where(lattice > 0, triangles[:, None] * (lattice.max() + 1) + lattice, -1)
-    keys = np.sort(marks, axis=2).reshape(-1, 3)
-    return np.unique(keys, axis=0, return_inverse=True)[1].reshape(len(triangles), -1)

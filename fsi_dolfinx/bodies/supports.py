@@ -78,7 +78,8 @@ class Supports:
             degree = self._space.ufl_element().degree
             raise InputError(
                 "A support must be a dirichletbc on the displacement's space, functionspace("
-                f'mesh, ("Lagrange", {degree}, (3,))), or on a component of it.'
+                f'mesh, ("Lagrange", {degree}, (3,))), or on a component of it. A shell\'s '
+                'rotation has the space ("CR", 1, (3,)).'
             )
         dofs, owned = bc.dof_indices()
         return dofs[:owned]

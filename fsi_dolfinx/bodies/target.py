@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import dolfinx
 import numpy as np
@@ -15,6 +16,7 @@ from fsi_dolfinx.bodies.forms import Forms
 from fsi_dolfinx.bodies.joined import JoinedDynamics
 from fsi_dolfinx.bodies.layout import NOTHING, Layout, nodes_of
 from fsi_dolfinx.bodies.members import Member
+from fsi_dolfinx.bodies.shell import ShellMember, Shells, thickness_of
 from fsi_dolfinx.bodies.supports import NO_SOLID
 from fsi_dolfinx.bodies.walls import Walls
 from fsi_dolfinx.bodies.watch import StillMesh
@@ -26,7 +28,7 @@ from fsi_dolfinx.coupling.parts import Footprint
 from fsi_dolfinx.coupling.schemes import Scheme
 from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.errors import InputError
-from fsi_dolfinx.physics.materials import Boundary, Fluid, Solid, impedance_of
+from fsi_dolfinx.physics.materials import Boundary, Fluid, Shell, Solid, impedance_of
 from fsi_dolfinx.physics.planes import describe
 from fsi_dolfinx.physics.sources import BoundaryData, Load, Source, SupportMotion
 from fsi_dolfinx.runtime import compat
@@ -35,6 +37,7 @@ from fsi_dolfinx.tdbem.images import Mirror
 
 # Bytes a solid's node, by degree, for A, M, the step matrix and its copies.
 _MATRICES = {1: 11e3, 2: 20e3, 3: 32e3, 4: 48e3}
+_OF_SHELLS = 7e3  # whose nodes have five unknowns, on the mean
 _LOSSES = 0.25  # what a lossy material's matrix and strains add to that
 
 logger = logging.getLogger(__name__)
@@ -44,7 +47,7 @@ class Target:
     """The bodies of a layout. Collective.
 
     Attributes:
-        solids: If there are any.
+        solids: Or shells, if there are any.
         fluids: Likewise.
         on_port: The number of the filling behind each of this rank's wet facets.
     """
@@ -62,7 +65,10 @@ class Target:
         self.layout = layout
         self.degree = degree
         self.still = StillMesh(mesh)
-        self.walls = Walls(mesh)
+        shells = layout.numbers(lambda filling: isinstance(filling, Shell))
+        with together(mesh.comm):
+            thickness = thickness_of(layout, shells) if shells else None
+        self.walls = Walls(mesh, thickness, mirrors)
         self.wetted = Wetted(mesh, self.walls, flooded, split, mirrors)
         self.port = self.wetted.port
         wet = np.zeros(layout.marks.shape, dtype=bool)
@@ -78,9 +84,13 @@ class Target:
 
         solids = layout.numbers(lambda filling: isinstance(filling, Solid | Forms))
         fluids = layout.numbers(lambda filling: isinstance(filling, Fluid))
-        if bcs and not solids:
+        if bcs and not (solids or shells):
             raise InputError(f"A support {NO_SOLID}")
-        self.solids = Solids(layout, solids, degree, bcs, self.still) if solids else None
+        self.solids: Solids | Shells | None = None
+        if solids:
+            self.solids = Solids(layout, solids, degree, bcs, self.still)
+        elif thickness is not None:
+            self.solids = Shells(layout, shells, thickness, bcs, self.still)
         for mirror in mirrors if fluids else ():
             wet[self._resting_on(mirror, fluids)] |= mirror.rigid
         self.fluids = FluidRegions(layout, fluids, degree, wet) if fluids else None
@@ -137,7 +147,7 @@ class Target:
             elif k not in matter and not comm.allreduce((felt == k).sum()):
                 logger.warning("%s has no effect, since no sound reaches it.", name)
 
-    def solid(self, needed_by: str) -> Solids:
+    def solid(self, needed_by: str) -> Solids | Shells:
         """The solids, for something that cannot do without."""
         if self.solids is None:
             raise InputError(
@@ -172,7 +182,7 @@ class Target:
         unknowns = np.zeros(dofmap.index_map.size_local, dtype=int)
         weight = 0.0
         filled = []
-        for member, count in (self.solids, 3), (self.fluids, 1):
+        for member, count in (self.solids, 3 + 2 * (mesh.topology.dim == 2)), (self.fluids, 1):
             if member:
                 nodes = nodes_of(spaces[0], member.cells)
                 unknowns += count * nodes
@@ -182,7 +192,9 @@ class Target:
         local = dofmap.list[cells]
         lossy = bool(self.solids and self.solids.losses)
         return Footprint(
-            _MATRICES[self.degree] * comm.allreduce(weight) * (1 + _LOSSES * lossy),
+            (_MATRICES[self.degree] if mesh.topology.dim == 3 else _OF_SHELLS)
+            * comm.allreduce(weight)
+            * (1 + _LOSSES * lossy),
             joined(comm, dofmap.index_map.local_to_global(local.ravel()).reshape(local.shape)),
             joined(comm, mesh.geometry.x[compat.cell_nodes(mesh)[cells]].mean(axis=1)),
             joined(comm, unknowns),
@@ -199,8 +211,9 @@ class Target:
         sampled = np.ones(len(self.on_port), dtype=bool)
         if solids := self.solids:
             trace = self.wetted.trace(solids.space, np.isin(self.on_port, solids.numbers))
-            members["solid"] = ElasticMember(solids, trace, scheme, units)
-            if not (self.fluids or self._yields):
+            kind: Any = ShellMember if isinstance(solids, Shells) else ElasticMember
+            members["solid"] = kind(solids, trace, scheme, units)
+            if isinstance(solids, Solids) and not (self.fluids or self._yields):
                 x = solids.space.tabulate_dof_coordinates()[: len(solids.active) // 3]
                 centre = self.port.positions.mean(axis=0)
                 coordinates = (x[solids.active[::3]] - centre) / units.length

@@ -1,14 +1,21 @@
 """All the walls of a target, wet or dry, flat or curved. Every rank holds all of them."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import basix
 import dolfinx
 import numpy as np
 
+from fsi_dolfinx.bodies.skin import outer_sides, to_the_wet_face
 from fsi_dolfinx.errors import InputError, place
 from fsi_dolfinx.runtime import compat
+from fsi_dolfinx.runtime.parallel import on_root
 from fsi_dolfinx.tdbem import Surface
+from fsi_dolfinx.tdbem.images import Mirror
+from fsi_dolfinx.tdbem.immersed import Immersed
+from fsi_dolfinx.tdbem.surface import measure
+from fsi_dolfinx.tdbem.topology import lattice_numbers
 
 _OPPOSITE = np.array(basix.topology(basix.CellType.tetrahedron)[2])  # each facet's vertices
 _CORRECTIONS = 4  # of a point for the bulge of its facet; each gains a factor of about ten
@@ -49,14 +56,22 @@ def on_facet(element: Any, corners: np.ndarray, weights: np.ndarray) -> np.ndarr
 class Walls:
     """Numbered by their coordinates alone, so alike on any number of ranks. Collective.
 
+    With a `thickness` for each owned cell, the mesh is of shells, and the walls are the outer face
+    of its skin, as far as the planes leave that wet.
+
     Attributes:
         flat: The triangles between the mesh's vertices.
         facets: This rank's.
         curved: Whether any facet leaves its triangle.
     """
 
-    def __init__(self, mesh: dolfinx.mesh.Mesh) -> None:
-        comm = mesh.comm
+    def __init__(
+        self,
+        mesh: dolfinx.mesh.Mesh,
+        thickness: np.ndarray | None = None,
+        mirrors: Sequence[Mirror] = (),
+    ) -> None:
+        comm, shells = mesh.comm, thickness is not None
         geometry = mesh.ufl_domain().ufl_coordinate_element()
         self._element = basix.create_element(
             basix.ElementFamily.P,
@@ -65,8 +80,11 @@ class Walls:
             basix.LagrangeVariant.equispaced,
         )
         lattice = np.insert(self._element.points, 0, 1 - self._element.points.sum(axis=1), axis=1)
-        hollow = mesh.topology.dim == 2
-        indices, cells, corners = _own_triangles(mesh) if hollow else _exterior_facets(mesh)
+        indices, cells, corners = (
+            _own_triangles(mesh, shells, mirrors)
+            if mesh.topology.dim == 2
+            else _exterior_facets(mesh)
+        )
         nodes = compat.cell_nodes(mesh)[cells]
         vertices = np.take_along_axis(nodes, corners, axis=1)
         shapes = np.empty((len(cells), len(lattice), 3))
@@ -80,8 +98,20 @@ class Walls:
         keys, shapes = (np.concatenate(comm.allgather(part)) for part in (keys, shapes))
         points, triangles = _numbered(keys, shapes[:, :3])
         order = np.lexsort(np.sort(triangles, axis=1).T)
-        self.flat = Surface(points, triangles[order])
         self._shapes = shapes[order]
+        if thickness is not None:
+            nodes = lattice_numbers(
+                triangles[order], np.rint(lattice * geometry.degree).astype(int)
+            )
+            normals = self.areas(np.arange(len(order)), lattice)
+            thickness = np.concatenate(comm.allgather(thickness[cells]))[order]
+            self._shapes = to_the_wet_face(nodes, self._shapes, normals, thickness, mirrors)
+            points[triangles[order]] = self._shapes[:, :3]
+        self.flat = (
+            Immersed(points, triangles[order], mirrors)
+            if shells and mirrors
+            else Surface(points, triangles[order])
+        )
         _check_normals(self.flat, self._shapes[:, :3])
         mine = np.split(np.argsort(order), np.cumsum(counts))[comm.rank]
         self.facets = Facets(indices, cells, corners, mine)
@@ -117,6 +147,17 @@ class Walls:
         return Foot(triangles, feet, gaps, self.flat.encloses(flattened))
 
 
+def fronts(walls: Walls, mesh: dolfinx.mesh.Mesh) -> np.ndarray:
+    """For each owned triangle, 1 if its own normal leaves its front, and −1 if its back.
+
+    The front of the skin is wet. Any other plate's looks along the axis that is nearest its normal.
+    """
+    normals = measure(mesh.geometry.x[compat.cell_nodes(mesh)[:, :3]])[0]
+    signs = np.sign(normals[np.arange(len(normals)), np.abs(normals).argmax(axis=1)])
+    signs[walls.facets.cells] = 1 - walls.facets.corners[:, 0]
+    return signs
+
+
 def _exterior_facets(mesh: dolfinx.mesh.Mesh) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The first three fields of `Facets`."""
     mesh.topology.create_connectivity(2, 3)
@@ -131,17 +172,23 @@ def _exterior_facets(mesh: dolfinx.mesh.Mesh) -> tuple[np.ndarray, np.ndarray, n
     return facets, cells, np.where(np.linalg.det(fan)[:, None] > 0, corners, corners[:, ::-1])
 
 
-def _own_triangles(mesh: dolfinx.mesh.Mesh) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _own_triangles(
+    mesh: dolfinx.mesh.Mesh, shells: bool, mirrors: Sequence[Mirror]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The same for a surface, which is turned so that it faces the fluid. Collective."""
     comm = mesh.comm
     nodes = compat.cell_nodes(mesh)[:, :3]
     keys = comm.allgather(np.asarray(mesh.geometry.input_global_indices)[nodes])
     corners = np.concatenate(comm.allgather(mesh.geometry.x[nodes]))
     points, given = _numbered(np.concatenate(keys), corners)
-    turned = Surface(points, given).triangles
-    places = np.argmax(turned[:, :, None] == given[:, None], axis=2)
-    cells = np.arange(len(nodes), dtype=np.int32)
-    return cells, cells, np.split(places, np.cumsum([len(part) for part in keys]))[comm.rank]
+    if shells:
+        facing = on_root(comm, lambda: outer_sides(points, given, mirrors))
+    else:
+        turned = Surface(points, given).triangles
+        facing = np.where((turned == given).all(axis=1), 1, -1)
+    facing = np.split(facing, np.cumsum([len(part) for part in keys]))[comm.rank]
+    cells = np.flatnonzero(facing).astype(np.int32)
+    return cells, cells, 1 + np.outer(facing[cells], [-1, 0, 1])
 
 
 def _numbered(keys: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -167,3 +214,8 @@ def _check_normals(boundary: Surface, corners: np.ndarray) -> None:
             "lies inside another, or cells are tangled. Subtract it from the outer one (in gmsh, "
             "with BooleanFragments), or remesh."
         )
+
+
+def middle_walls(mesh: dolfinx.mesh.Mesh, shells: bool, mirrors: Sequence[Mirror]) -> Surface:
+    """The flat walls, with any shells taken to have no thickness. Collective."""
+    return Walls(mesh, np.zeros(len(compat.cell_nodes(mesh))) if shells else None, mirrors).flat

@@ -1,6 +1,5 @@
 """From a case's tables to a checked problem, with its sources and probes. No long work is done."""
 
-import itertools
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -10,18 +9,18 @@ from mpi4py import MPI
 
 import dolfinx
 import numpy as np
-import ufl
 
 from fsi_dolfinx.accuracy.refinement import SETTLED
-from fsi_dolfinx.case.regions import bodies_of, find
-from fsi_dolfinx.case.schema import SIGNALS, Case, LoadTable, MeshTable, SupportTable, with_signals
+from fsi_dolfinx.case import attachments
+from fsi_dolfinx.case.regions import bodies_of
+from fsi_dolfinx.case.schema import Case, MeshTable, with_signals
+from fsi_dolfinx.case.values import SIGNALS
 from fsi_dolfinx.coupling.schemes import SCHEMES
 from fsi_dolfinx.coupling.solver import ITERATIVE
-from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.io.signal_file import read_signal
 from fsi_dolfinx.meshing import shapes
 from fsi_dolfinx.meshing.files import read_whole
-from fsi_dolfinx.meshing.meshes import MeshData, distribute
+from fsi_dolfinx.meshing.meshes import distribute
 from fsi_dolfinx.meshing.sizing import Sizing
 from fsi_dolfinx.meshing.whole import Whole
 from fsi_dolfinx.physics.charges import Charge, front_of
@@ -79,7 +78,9 @@ def make_mesh(case: Case, folder: Path, comm: MPI.Comm) -> Whole:
     memory = available_memory(comm)
     table = case.mesh
     t = table.model_dump()
-    fill = "nothing" if case.hollow() else "cavities" if case.fluid.cavity else "bodies"
+    fill = "cavities" if case.fluid.cavity else "bodies"
+    if case.hollow():
+        fill = "shells" if case.shell else "nothing"
 
     def make() -> Whole:
         sizing = Sizing(
@@ -138,7 +139,7 @@ class Setup:
             dt=case.time.step or self._default_step(fluid.sound_speed),
             planes=[table.build() for table in case.plane],
             ambient_pressure=case.fluid.ambient_pressure,
-            bcs=[bc for table in case.support for bc in _supports(table, data, space)],
+            bcs=[bc for table in case.support for bc in attachments.supports(table, data, space)],
             flood_cavities=case.fluid.flood_cavities,
             degree=solver.degree,
             scheme=solver.scheme,
@@ -152,11 +153,18 @@ class Setup:
         remaining = iter(signals)
         sources: list[Any] = [table.build(next(remaining)) for table in case.incident]
         sources += [
-            Load(_load_form(table, data, problem.space), next(remaining)) for table in case.load
+            Load(
+                attachments.load_form(table, data, problem.space, self.model.body.walls),
+                next(remaining),
+            )
+            for table in case.load
         ]
         moving = [table for table in case.support if table.signal]
-        _check_apart(moving, whole)
-        sources += [SupportMotion(_shape(table, data, space), next(remaining)) for table in moving]
+        attachments.check_apart(moving, whole)
+        sources += [
+            SupportMotion(attachments.shape(table, data, space), next(remaining))
+            for table in moving
+        ]
         listening = None
         if asked:
             directions, origins = asked.directions()
@@ -192,44 +200,3 @@ class Setup:
         crossing *= modes / (self.case.solver.split or max(1, self.case.solver.degree - 1))
         needed *= math.sqrt(modes)
         return float(f"{min(crossing / 2, max(needed, _SHORTEST * crossing)):.3g}")
-
-
-def _supports(table: SupportTable, data: MeshData, space: Any) -> list[dolfinx.fem.DirichletBC]:
-    facets = data.facets[find("surface", table.region, data.facets)]
-    parts = [space.sub("xyz".index(axis)) for axis in table.components]
-    return [
-        dolfinx.fem.dirichletbc(0.0, dolfinx.fem.locate_dofs_topological(part, 2, facets), part)
-        for part in parts
-    ]
-
-
-def _shape(table: SupportTable, data: MeshData, space: Any) -> dolfinx.fem.DirichletBC:
-    facets = data.facets[find("surface", table.region, data.facets)]
-    dofs = dolfinx.fem.locate_dofs_topological(space, 2, facets)
-    return dolfinx.fem.dirichletbc(np.array(table.displacement, dtype=float), dofs, space)
-
-
-def _check_apart(moving: list[SupportTable], whole: Whole) -> None:
-    """Motions add up, so two regions' would count twice along the edge that they share."""
-    for one, other in itertools.combinations(moving, 2):
-        a, b = (whole.surfaces[find("surface", t.region, whole.surfaces)] for t in (one, other))
-        same_way = np.multiply(one.displacement or 0, other.displacement or 0).any()
-        if same_way and np.isin(a, b).any() and not np.array_equal(a, b):
-            raise InputError(
-                f"The moving supports {one.region!r} and {other.region!r} touch, so their motions "
-                "would add up where they meet. Make one region of them."
-            )
-
-
-def _load_form(table: LoadTable, data: MeshData, space: Any) -> ufl.Form:
-    mesh = data.mesh
-    region = data.facets[find("surface", table.region, data.facets)]
-    facets = np.intersect1d(region, dolfinx.mesh.exterior_facet_indices(mesh.topology))
-    if not mesh.comm.allreduce(len(facets)):
-        raise InputError(
-            f"The region {table.region!r} is inside the bodies. Load a wall of a solid."
-        )
-    tags = dolfinx.mesh.meshtags(mesh, 2, facets, np.ones(len(facets), dtype=np.int32))
-    traction = dolfinx.fem.Constant(mesh, np.array(table.traction or [0.0, 0.0, 0.0]))
-    traction -= dolfinx.fem.Constant(mesh, table.pressure or 0.0) * ufl.FacetNormal(mesh)
-    return ufl.dot(traction, ufl.TestFunction(space)) * ufl.ds(1, domain=mesh, subdomain_data=tags)

@@ -6,7 +6,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from fsi_dolfinx.accuracy.plans import Needs, Plan, Planner, Shape
+from fsi_dolfinx.accuracy.plans import Needs, Plan, Planner, Shape, thinnest
 from fsi_dolfinx.accuracy.refinement import Refinement, quietly
 from fsi_dolfinx.case.build import Setup, make_mesh, read_signals, roughly
 from fsi_dolfinx.case.reading import read_case
@@ -14,6 +14,8 @@ from fsi_dolfinx.case.schema import Case, IncidentTable
 from fsi_dolfinx.meshing.meshes import distribute
 from fsi_dolfinx.meshing.sizing import ANY_SIZE
 from fsi_dolfinx.meshing.whole import Whole
+from fsi_dolfinx.physics.materials import Shell
+from fsi_dolfinx.physics.planes import mirrors_of
 from fsi_dolfinx.physics.signals import pulse_for
 from fsi_dolfinx.runtime.parallel import on_root
 
@@ -56,11 +58,13 @@ class Study:
             return self._set_up(self.case, self._mesh(self.case))
         with quietly():
             rough = self._rough_mesh()
-            planner = self._planner(rough, rough.remeshable)
+        planner = self._planner(rough, rough.remeshable)
+        mirrors = mirrors_of(table.build() for table in self.case.plane)
+        with quietly():
 
             def shape_at(choice: dict[str, Any]) -> Shape:
                 whole = self._mesh(changed(self.case, choice)) if choice else rough
-                return Shape.of(distribute(whole, self._comm).mesh)
+                return Shape.of(distribute(whole, self._comm).mesh, bool(self.case.shell), mirrors)
 
             plan = planner.first(shape_at)
         self._last_mesh = None  # so that its notices are given
@@ -101,6 +105,7 @@ class Study:
             given = {name: value for name, value in given.items() if _PLACES[name] != "mesh"}
         if case.solver.iterative:
             given["scheme"] = given["scheme"] or "energy"
+        sections: Any = getattr(whole, "thickness", None)
         needs = Needs.of(
             case.accuracy.tolerance,
             case.fluid.build(),
@@ -108,6 +113,10 @@ class Study:
                 table.build()
                 for table in (*case.solid, *case.fluid_region, case.fluid.cavity)
                 if table
+            ]
+            + [
+                thinnest(Shell(table.build(), table.thickness or sections), self._comm)
+                for table in case.shell
             ],
             roughly(self.signals, whole) if case.probe else [],
             case.target_strength.frequencies if case.target_strength else [],

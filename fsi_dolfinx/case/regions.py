@@ -5,12 +5,12 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from fsi_dolfinx.case.schema import Case
+from fsi_dolfinx.case.schema import Case, ShellTable
 from fsi_dolfinx.errors import AccuracyWarning, InputError, unknown
 from fsi_dolfinx.meshing.cavities import CAVITY
 from fsi_dolfinx.meshing.elements import Key
 from fsi_dolfinx.meshing.meshes import MeshData
-from fsi_dolfinx.physics.materials import Solid, for_band
+from fsi_dolfinx.physics.materials import Shell, Solid, for_band
 from fsi_dolfinx.runtime.text import folded
 
 _FASTEST_SHEAR = 13e3  # m/s
@@ -36,13 +36,16 @@ def bodies_of(case: Case, data: MeshData, highest_frequency: float) -> dict[str,
             if key in data.cells and key in data.facets:
                 logger.warning("The boundary's region %r is the volume, not the surface.", key)
         elif key is not None:
-            key = find("volume", key, data.cells)
+            key = find("surface" if name == "shell" else "volume", key, data.cells)
         if key in arguments.setdefault(name, {}):
             raise InputError(f"Two [[{name}]] tables name the same region. Give each its own.")
-        filling = table.build()
+        filling: Any = table.build()
         if isinstance(filling, Solid):
             _check_plausible(filling)
             filling = for_band(filling, highest_frequency)
+        if isinstance(table, ShellTable):
+            assert data.thickness is not None
+            filling = Shell(filling, table.thickness or data.thickness)
         arguments[name][key] = filling
     if case.fluid.cavity:
         if CAVITY in arguments.setdefault("fluid_region", {}):

@@ -55,6 +55,7 @@ def _question(case: Case) -> str:
 def describe(study: Study, setup: Setup, identity: dict[str, Any]) -> dict[str, Any]:
     """The part of a checkpoint that does not change from step to step."""
     whole = setup.whole
+    thickness = getattr(whole, "thickness", None)
     groups = {"volumes": whole.volumes, "surfaces": whole.surfaces}
     return {
         "identity": json.dumps(identity),
@@ -67,6 +68,7 @@ def describe(study: Study, setup: Setup, identity: dict[str, Any]) -> dict[str, 
             "points": whole.points,
             "cells": whole.cells,
             **({} if whole.bulges is None else {"bulges": whole.bulges}),
+            **({} if thickness is None else {"thickness": thickness}),
             "keys": json.dumps({kind: list(members) for kind, members in groups.items()}),
             **{
                 kind: {str(k): part for k, part in enumerate(members.values())}
@@ -95,11 +97,17 @@ def recall(study: Study, saved: dict[str, Any], identity: dict[str, Any]) -> Set
         kind: {key: mesh[kind][str(k)] for k, key in enumerate(keys)}
         for kind, keys in json.loads(str(mesh["keys"])).items()
     }
+    sections = {"thickness": mesh["thickness"]} if "thickness" in mesh else {}
     pairs = zip(study.signals, delays, strict=True)
     study.signals = [dataclasses.replace(signal, delay=delay) for signal, delay in pairs]
     return study.go_on(
         (Tetrahedra if mesh["cells"].shape[1] == 4 else Triangles)(
-            mesh["points"], mesh["cells"], groups["volumes"], groups["surfaces"], mesh.get("bulges")
+            mesh["points"],
+            mesh["cells"],
+            groups["volumes"],
+            groups["surfaces"],
+            mesh.get("bulges"),
+            **sections,
         ),
         float(saved["case"]["dt"]),
         float(saved["case"].get("distant_pairs", 0)) or False,

@@ -3,19 +3,39 @@
 Values are checked by the classes that they build, so Python and the case file refuse alike.
 """
 
-import dataclasses
 import itertools
 import unicodedata
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ValidationInfo, model_validator
+from pydantic import BaseModel, BeforeValidator, model_validator
 
+from fsi_dolfinx.bodies.checks import SHELLS_ALONE
 from fsi_dolfinx.bodies.forms import DEGREES
 from fsi_dolfinx.bodies.supports import NO_SOLID
+from fsi_dolfinx.case.values import (
+    Direction,
+    Length,
+    MaybeRegion,
+    Region,
+    SignalTable,
+    Steps,
+    Vector,
+    aspect_list,
+    axes_of,
+    check_fields,
+    check_files,
+    check_keys,
+    checked,
+    frequency_list,
+    one_of,
+    positive,
+    signal_table,
+    word,
+)
 from fsi_dolfinx.coupling.cavitation import ATMOSPHERE
 from fsi_dolfinx.coupling.schemes import SCHEMES
-from fsi_dolfinx.errors import InputError, check_direction, check_number, check_vector, unknown
+from fsi_dolfinx.errors import InputError, check_number
 from fsi_dolfinx.physics import signals
 from fsi_dolfinx.physics.charges import Charge
 from fsi_dolfinx.physics.materials import Boundary, Fluid, Solid
@@ -25,122 +45,14 @@ from fsi_dolfinx.post.aspects import aspect_directions
 from fsi_dolfinx.post.probes import VECTORS, Probe
 from fsi_dolfinx.post.shock_spectra import QUALITY
 from fsi_dolfinx.problem import SPLITS
-from fsi_dolfinx.runtime.text import folded
 from fsi_dolfinx.tdbem.horizon import check_distant_pairs
 
-SIGNALS: dict[str, Any] = {
-    "gaussian": signals.Gaussian,
-    "ricker": signals.Ricker,
-    "tone_burst": signals.ToneBurst,
-    "chirp": signals.Chirp,
-    "step": signals.Step,
-    "exponential": signals.Exponential,
-    "file": signals.Measured,
-}
 _WAVES: dict[str, Any] = {"plane": PlaneWave, "point": PointSource, "charge": Charge}
 _SHAPES = {  # the keys that each needs, and those that it may have
     "sphere": (["radius"], ["inner_radius"]),
     "box": (["lengths"], []),
     "cylinder": (["radius", "length"], ["round_ends"]),
 }
-_MOST_VALUES = 100_000  # in a range of frequencies or aspects
-
-
-def _checked(check: Any) -> Any:
-    """Run `check(key, value)` on a value as it was typed."""
-
-    def validate(value: Any, info: ValidationInfo) -> Any:
-        check(info.field_name, value)
-        return value
-
-    return BeforeValidator(validate)
-
-
-def _positive(unit: str) -> Any:
-    return _checked(lambda key, value: check_number(key, value, unit, low=0))
-
-
-def _word(value: Any) -> Any:
-    """One of our own words, however it is capitalised or spaced."""
-    return folded(value).replace(" ", "_").replace("-", "_") if isinstance(value, str) else value
-
-
-def _one_of(*options: Any) -> Any:
-    def validate(value: Any, info: ValidationInfo) -> Any:
-        if _word(value) not in options or isinstance(value, bool):
-            raise InputError(unknown(str(info.field_name), value, options))
-        return _word(value)
-
-    return BeforeValidator(validate)
-
-
-def _check_region(key: str, value: Any) -> None:
-    if isinstance(value, bool) or not isinstance(value, str | int):
-        raise InputError(f"{key} must be a group's name or number; got {value!r}.")
-
-
-def _check_files(key: str, value: Any) -> None:
-    if not all(
-        isinstance(name, str) for name in (value if value and type(value) is list else [value])
-    ):
-        raise InputError(
-            f"{key} must be a file's name in quotes, or a list of those; got {value!r}."
-        )
-
-
-def _check_steps(key: str, value: Any) -> None:
-    if type(value) is not int or value < 0:
-        raise InputError(f"{key} must be a whole number of steps, or 0 for none; got {value!r}.")
-
-
-def check_keys(given: Any, needed: list[str], optional: list[str], owner: str) -> None:
-    """Refuse missing keys, and keys that `owner` does not take."""
-    for key in given:
-        if key not in needed + optional:
-            raise InputError(unknown(f"{owner} key".strip(), key, needed + optional))
-    if missing := [key for key in needed if key not in given]:
-        raise InputError(f"{' and '.join(missing)} must be given{owner and ' for a ' + owner}.")
-
-
-def _check_fields(kind: Any, given: Any, owner: str) -> None:
-    """The same, where the keys are the fields of a dataclass."""
-    fields = dataclasses.fields(kind)
-    needed = [f.name for f in fields if f.default is dataclasses.MISSING]
-    check_keys(given, needed, [f.name for f in fields if f.name not in needed], owner)
-
-
-def _signal(table: Any) -> dict[str, Any]:
-    if not isinstance(table, dict) or "type" not in table:
-        raise InputError('signal must be a table such as { type = "gaussian", width = 1e-4 }.')
-    kind = _word(table["type"])
-    table = table | {"type": kind}
-    values = {key: table[key] for key in table if key != "type"}
-    if not isinstance(kind, str) or kind not in SIGNALS:
-        raise InputError(unknown("signal type", kind, SIGNALS))
-    if kind == "file":
-        check_keys(
-            values,
-            ["path"],
-            ["column", "sensitivity", "sensitivity_db", "amplitude", "delay"],
-            "file signal",
-        )
-        if not isinstance(values["path"], str):
-            raise InputError(f"path must be a file's name in quotes; got {values['path']!r}.")
-        if type(values.get("column", 2)) not in (str, int):
-            raise InputError(f"column must be a heading or a number; got {values['column']!r}.")
-        return table
-    _check_fields(SIGNALS[kind], values, f"{kind} signal")
-    SIGNALS[kind](**values)
-    return table
-
-
-Length = Annotated[float | None, _positive("m")]
-Vector = Annotated[list[float] | None, _checked(check_vector)]
-Direction = Annotated[list[float] | None, _checked(check_direction)]
-Region = Annotated[str | int, _checked(_check_region)]
-MaybeRegion = Annotated[str | int | None, _checked(_check_region)]
-SignalTable = Annotated[dict[str, Any], BeforeValidator(_signal)]
-Steps = Annotated[int | None, _checked(_check_steps)]
 
 
 class Table(BaseModel, frozen=True, strict=True):
@@ -171,14 +83,14 @@ class Table(BaseModel, frozen=True, strict=True):
 class MeshTable(Table, frozen=True):
     """``[mesh]``."""
 
-    file: Annotated[str | list[str] | None, _checked(_check_files)] = None
-    shape: Annotated[str | None, _one_of(*_SHAPES)] = None
+    file: Annotated[str | list[str] | None, checked(check_files)] = None
+    shape: Annotated[str | None, one_of(*_SHAPES)] = None
     size: Length = None
     inner_size: Length = None
-    per_turn: Annotated[float | None, _checked(lambda k, v: check_number(k, v, "", least=0))] = None
+    per_turn: Annotated[float | None, checked(lambda k, v: check_number(k, v, "", least=0))] = None
     curved: bool | None = None
     regions: str | None = None
-    scale: Annotated[float, _positive("metres for each unit of the file")] = 1.0
+    scale: Annotated[float, positive("metres for each unit of the file")] = 1.0
     offset: Vector = None
     radius: Length = None
     inner_radius: Any = 0.0
@@ -221,7 +133,7 @@ class FluidTable(AnyFluid, frozen=True):
 
     flood_cavities: bool = False
     cavity: AnyFluid | None = None
-    ambient_pressure: Annotated[float, _checked(lambda k, v: check_number(k, v, "Pa", least=0))] = (
+    ambient_pressure: Annotated[float, checked(lambda k, v: check_number(k, v, "Pa", least=0))] = (
         ATMOSPHERE
     )
 
@@ -240,7 +152,7 @@ class FluidRegionTable(AnyFluid, frozen=True):
 class BoundaryTable(Table, frozen=True):
     """One ``[[boundary]]``."""
 
-    type: Annotated[str, BeforeValidator(_word)]
+    type: Annotated[str, BeforeValidator(word)]
     impedance: Any = None
     region: MaybeRegion = None
 
@@ -274,18 +186,24 @@ class SolidTable(Table, frozen=True):
 
     def build(self) -> Solid:
         """The material."""
-        values = self.given("region", "material", "density")
+        values = self.given("region", "material", "density", "thickness")
         if self.material is None:
             return Solid(self.density, **values)
         optional = ["region", "mass_damping", "stiffness_damping", "loss_factor", "loss_frequency"]
-        check_keys(self.given("material"), [], optional, "named material's")
+        check_keys(self.given("material", "thickness"), [], optional, "named material's")
         return Solid.named(self.material, **values)
+
+
+class ShellTable(SolidTable, frozen=True):
+    """One ``[[shell]]``. It builds its material."""
+
+    thickness: Length = None
 
 
 class PlaneTable(Table, frozen=True):
     """One ``[[plane]]``."""
 
-    type: Annotated[str, BeforeValidator(_word)]
+    type: Annotated[str, BeforeValidator(word)]
     point: Vector
     normal: Direction
     reflection: Any = None
@@ -301,8 +219,8 @@ class PlaneTable(Table, frozen=True):
 class IncidentTable(Table, frozen=True):
     """One ``[[incident]]``."""
 
-    type: Annotated[str, _one_of(*_WAVES)]
-    signal: Annotated[dict[str, Any] | None, BeforeValidator(_signal)] = None
+    type: Annotated[str, one_of(*_WAVES)]
+    signal: Annotated[dict[str, Any] | None, BeforeValidator(signal_table)] = None
     direction: Direction = None
     origin: Vector = None
     position: Vector = None
@@ -316,7 +234,7 @@ class IncidentTable(Table, frozen=True):
 
     def _check(self) -> None:
         owner = "charge" if self.type == "charge" else f"{self.type} wave"
-        _check_fields(_WAVES[self.type], self.given("type"), owner)
+        check_fields(_WAVES[self.type], self.given("type"), owner)
         if self.type == "charge":
             Charge(**self.given("type"))
 
@@ -327,21 +245,14 @@ class IncidentTable(Table, frozen=True):
         return _WAVES[self.type](**self.given("type", "signal"), signal=driver)
 
 
-def _axes(given: Any) -> list[str]:
-    axes = list(given) if isinstance(given, str | list) else []
-    axes = ["xyz"[a] if type(a) is int and 0 <= a < 3 else _word(a) for a in axes]
-    if not axes or any(axis not in ("x", "y", "z") for axis in axes):
-        raise InputError(f'components must list some of "x", "y" and "z"; got {given!r}.')
-    return sorted(set(axes))
-
-
 class SupportTable(Table, frozen=True):
     """One ``[[support]]``."""
 
     region: Region
-    components: Annotated[list[str], BeforeValidator(_axes)] = ["x", "y", "z"]
+    components: Annotated[list[str], BeforeValidator(axes_of)] = ["x", "y", "z"]
+    rotations: Annotated[list[str] | None, BeforeValidator(axes_of)] = None
     displacement: Vector = None
-    signal: Annotated[dict[str, Any] | None, BeforeValidator(_signal)] = None
+    signal: Annotated[dict[str, Any] | None, BeforeValidator(signal_table)] = None
 
     def _check(self) -> None:
         if (self.displacement is None) != (self.signal is None):
@@ -356,7 +267,7 @@ class LoadTable(Table, frozen=True):
 
     region: Region
     signal: SignalTable
-    pressure: Annotated[float | None, _checked(lambda k, v: check_number(k, v, "Pa"))] = None
+    pressure: Annotated[float | None, checked(lambda k, v: check_number(k, v, "Pa"))] = None
     traction: Vector = None
 
     def _check(self) -> None:
@@ -367,17 +278,17 @@ class LoadTable(Table, frozen=True):
 class TimeTable(Table, frozen=True):
     """``[time]``."""
 
-    end: Annotated[float | None, _positive("s")] = None
-    step: Annotated[float | None, _positive("s")] = None
+    end: Annotated[float | None, positive("s")] = None
+    step: Annotated[float | None, positive("s")] = None
 
 
 class SolverTable(Table, frozen=True):
     """``[solver]``."""
 
-    scheme: Annotated[str, _one_of(*SCHEMES)] = "energy"
-    degree: Annotated[int, _one_of(*DEGREES)] = 2
-    split: Annotated[int | None, _one_of(*SPLITS)] = None
-    distant_pairs: Annotated[bool | float | None, _checked(lambda _, x: check_distant_pairs(x))] = (
+    scheme: Annotated[str, one_of(*SCHEMES)] = "energy"
+    degree: Annotated[int, one_of(*DEGREES)] = 2
+    split: Annotated[int | None, one_of(*SPLITS)] = None
+    distant_pairs: Annotated[bool | float | None, checked(lambda _, x: check_distant_pairs(x))] = (
         None
     )
     iterative: bool = False
@@ -395,7 +306,7 @@ class ProbeTable(Table, frozen=True):
     """One ``[[probe]]``."""
 
     name: str
-    quantity: Annotated[str, BeforeValidator(_word)]
+    quantity: Annotated[str, BeforeValidator(word)]
     point: Vector = None
     direction: Direction = None
 
@@ -411,36 +322,12 @@ class ProbeTable(Table, frozen=True):
         return Probe(**self.given("name"))
 
 
-def _range(given: Any, name: str, owner: str, unit: str, low: float) -> list[float]:
-    """One value, a list, or evenly spaced ones."""
-    if isinstance(given, dict):
-        check_keys(given, ["start", "stop", "count"], [], owner)
-        check_number("start", given["start"], unit, low=low)
-        check_number("stop", given["stop"], unit, low=given["start"])
-        check_number("count", given["count"], "", least=2, high=_MOST_VALUES)
-        if given["count"] % 1:
-            raise InputError(f"count must be a whole number; got {given['count']!r}.")
-        return np.linspace(given["start"], given["stop"], int(given["count"])).tolist()
-    listed = given if isinstance(given, list) and given else [given]
-    for value in listed:
-        check_number(f"Each of {name}", value, unit, low=low)
-    return listed
-
-
-def _frequencies(given: Any) -> list[float]:
-    return _range(given, "frequencies", "frequency band", "Hz", low=0)
-
-
-def _aspects(given: Any) -> list[float]:
-    return _range(given, "aspects", "range of aspects", "degrees", low=-np.inf)
-
-
 class TargetStrengthTable(Table, frozen=True):
     """``[target_strength]``."""
 
-    frequencies: Annotated[list[float], BeforeValidator(_frequencies)]
+    frequencies: Annotated[list[float], BeforeValidator(frequency_list)]
     direction: Direction = None
-    aspects: Annotated[list[float] | None, BeforeValidator(_aspects)] = None
+    aspects: Annotated[list[float] | None, BeforeValidator(aspect_list)] = None
     elevation: Any = None
     source_aspect: Any = None
     continue_ringing: bool | None = None
@@ -463,14 +350,14 @@ class TargetStrengthTable(Table, frozen=True):
 class ShockSpectrumTable(Table, frozen=True):
     """``[shock_spectrum]``."""
 
-    frequencies: Annotated[list[float], BeforeValidator(_frequencies)]
-    quality: Annotated[float, _checked(lambda k, v: check_number(k, v, "", low=0.5))] = QUALITY
+    frequencies: Annotated[list[float], BeforeValidator(frequency_list)]
+    quality: Annotated[float, checked(lambda k, v: check_number(k, v, "", low=0.5))] = QUALITY
 
 
 class AccuracyTable(Table, frozen=True):
     """``[accuracy]``."""
 
-    tolerance: Annotated[float, _checked(lambda k, v: check_number(k, v, "", low=0, high=1))]
+    tolerance: Annotated[float, checked(lambda k, v: check_number(k, v, "", low=0, high=1))]
 
 
 class OutputTable(Table, frozen=True):
@@ -489,6 +376,7 @@ class Case(Table, frozen=True):
     mesh: MeshTable
     fluid: FluidTable
     solid: Annotated[list[SolidTable], _SEVERAL] = []
+    shell: Annotated[list[ShellTable], _SEVERAL] = []
     fluid_region: Annotated[list[FluidRegionTable], _SEVERAL] = []
     boundary: Annotated[list[BoundaryTable], _SEVERAL] = []
     plane: Annotated[list[PlaneTable], _SEVERAL] = []
@@ -527,9 +415,13 @@ class Case(Table, frozen=True):
         tables = self.fillings()
         if not tables:
             raise InputError(
-                "A [[solid]], a [[fluid_region]] or a [[boundary]] must be given, to say what the "
-                "bodies are."
+                "A [[solid]], a [[shell]], a [[fluid_region]] or a [[boundary]] must be given, to "
+                "say what the bodies are."
             )
+        if self.shell and (self.solid or self.fluid_region or self.fluid.cavity):
+            raise InputError(SHELLS_ALONE)
+        if not self.shell and any(table.rotations is not None for table in self.support):
+            raise InputError("Only a shell's support has `rotations`. Leave them out.")
         for (one, first), (other, second) in itertools.combinations(tables, 2):
             if first.region == second.region:
                 which = f"Two [[{one}]] tables" if one == other else f"[[{one}]] and [[{other}]]"
@@ -537,18 +429,18 @@ class Case(Table, frozen=True):
                     f"{which} have the same region. Give each its own; one table alone may have "
                     "none, and takes the bodies that are left."
                 )
-        if (self.support or self.load) and not self.solid:
+        if (self.support or self.load) and not (self.solid or self.shell):
             raise InputError(f"A {'support' if self.support else 'load'} {NO_SOLID}")
         if self.fluid.cavity and self.hollow():
             raise InputError("No sound passes a [[boundary]] to a cavity. Leave `cavity` out.")
 
     def fillings(self) -> list[tuple[str, SolidTable | FluidRegionTable | BoundaryTable]]:
         """The tables that say what the bodies are, each with its name."""
-        names = "solid", "fluid_region", "boundary"
+        names = "solid", "shell", "fluid_region", "boundary"
         return [(name, table) for name in names for table in getattr(self, name)]
 
     def hollow(self) -> bool:
-        """Whether all the bodies are boundaries."""
+        """Whether all the bodies are boundaries or shells."""
         return not (self.solid or self.fluid_region)
 
     def driven(self) -> bool:

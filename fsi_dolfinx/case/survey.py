@@ -23,6 +23,7 @@ from fsi_dolfinx.post.probes import UNITS
 from fsi_dolfinx.post.resolution import resolution
 from fsi_dolfinx.runtime import machine
 from fsi_dolfinx.runtime.parallel import available_memory
+from fsi_dolfinx.tdbem.immersed import waterlines
 from fsi_dolfinx.tdbem.stored import lag_count
 from fsi_dolfinx.tdbem.surface import Surface, measure
 
@@ -65,12 +66,18 @@ def survey(setup: Setup) -> dict[str, Any]:
         "planes": [table.type for table in case.plane],
         "images": len(setup.model.images),
         "wetted_area": float(surface.areas.sum()),
-        "extent": np.ptp(boundary.points, axis=0).tolist(),
-        "body_volumes": _enclosed(boundary) if hollow else parts,
+        "extent": np.ptp(whole.points, axis=0).tolist(),
+        "body_volumes": _enclosed(surface if case.shell and case.plane else boundary)
+        if hollow
+        else parts,
         "volume_regions": [] if hollow else regions,
         "surface_regions": regions
         if hollow
         else _regions(whole.surfaces, lambda k: _patch(whole.points[k])),
+        "edge_regions": _regions(whole.surfaces, lambda k: _line(whole.points[k]))
+        if hollow
+        else [],
+        "shell_triangles": comm.allreduce(len(body.solids.cells)) if hollow and body.solids else 0,
         "tetrahedra": 0 if hollow else len(whole.cells),
         "surface_triangles": len(surface.triangles),
         "solid_unknowns": unknowns[0],
@@ -146,10 +153,16 @@ def _enclosed(walls: Surface) -> list[dict[str, Any]]:
     found = []
     for wall, members in by_value(walls.walls[walls.triangles[:, 0]]).items():
         if walls.depths[wall] == 0:
-            apex = walls.points[walls.triangles[members[0], 0]]
+            nodes = np.unique(walls.triangles[members])
+            rim = [on[nodes] for _, on in waterlines(walls)]
+            apex = walls.points[nodes[np.argmax(sum(rim))]]  # on a plane, if it meets one
             corners = walls.points[walls.triangles[members]] - apex
             found.append(_part(np.linalg.det(corners) / 6, apex + corners.sum(axis=1) / 4))
     return found
+
+
+def _line(ends: np.ndarray) -> dict[str, Any]:
+    return _part(np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1), ends.mean(axis=1))
 
 
 def _patch(corners: np.ndarray) -> dict[str, Any]:

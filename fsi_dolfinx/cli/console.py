@@ -109,6 +109,9 @@ def format_survey(s: dict[str, Any]) -> str:
         lines["Elements a wavelength"] = f"{s['elements_per_wavelength']:.1f} in the fluid"
         if shear := s["elements_per_shear_wavelength"]:
             lines["Elements a wavelength"] += f", {shear:.1f} for shear waves"
+    if s["shell_triangles"]:
+        lines["Mesh"] = f"{s['shell_triangles']:,} shell elements, {lines['Mesh'].split(', ')[1]}"
+        lines["Edge regions"] = _regions(s["edge_regions"], "m", max(s["extent"]))
     if s["planes"]:
         lines["Planes"] = f"{' and '.join(s['planes'])}; {s['wetted_area']:.4g} m² are wet"
         lines["Images"] = f"{s['images']:,} before the end, each as dear as the wetted surface"

@@ -18,9 +18,9 @@ _MEMBERS = dict.fromkeys(IN_THE_BODY, "solid") | {"inner_pressure": "fluid"}
 _ON_THE_SURFACE = {"pressure": "total", "scattered_pressure": "scattered", "potential": "potential"}
 
 
-def _values(reading: Reading, name: str) -> np.ndarray:
-    if name in IN_THE_BODY:
-        return reading.motion(IN_THE_BODY[name])
+def _values(reading: Reading, name: str, count: int) -> np.ndarray:
+    if name in IN_THE_BODY:  # a shell's rotations follow
+        return reading.motion(IN_THE_BODY[name], places=slice(count))
     if name == "inner_pressure":
         return reading.inner_pressure()
     return getattr(reading, _ON_THE_SURFACE[name])[reading.port.nodes]
@@ -37,7 +37,7 @@ class _Shown:
 
     def show(self, reading: Reading) -> None:
         for name, function in self.functions.items():
-            function.x.array[:] = _values(reading, name)
+            function.x.array[:] = _values(reading, name, len(function.x.array))
         self.step = reading.step
 
 
@@ -98,7 +98,7 @@ class State:
             return function
         if (own := self._own.get(name)) is None:
             own = self._own[name] = compat.local_copy(function)
-            own.x.array[:] = _values(self._reading, name)
+            own.x.array[:] = _values(self._reading, name, len(own.x.array))
         return own
 
 

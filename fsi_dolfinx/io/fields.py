@@ -11,15 +11,18 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from fsi_dolfinx.bodies.shell import Shells
 from fsi_dolfinx.bodies.target import Target
+from fsi_dolfinx.bodies.walls import fronts
 from fsi_dolfinx.coupling.model import Model
 from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.coupling.state import IN_THE_BODY
 from fsi_dolfinx.io.files import replacing
 from fsi_dolfinx.io.quadratic import QuadraticCells
 from fsi_dolfinx.io.results import FIELDS, SERIES, frames
+from fsi_dolfinx.post.shell_points import FaceStresses
 from fsi_dolfinx.post.solid_points import Stress, von_mises
-from fsi_dolfinx.runtime.parallel import on_root
+from fsi_dolfinx.runtime.parallel import joined, on_root
 
 _INDEX_SHARE = 0.02  # of the time, at most, goes on listing the frames while the series grows
 
@@ -28,7 +31,7 @@ def write_vtu(path: Path, points: np.ndarray, cells: np.ndarray, **data: Any) ->
     """One mesh, with meshio's `point_data` and `cell_data`."""
     import meshio
 
-    kind = {3: "triangle", 4: "tetra", 10: "tetra10"}[cells.shape[1]]
+    kind = {3: "triangle", 4: "tetra", 6: "triangle6", 10: "tetra10"}[cells.shape[1]]
     with replacing(path) as scratch:
         meshio.vtu.write(str(scratch), meshio.Mesh(points, [(kind, cells)], **data))
 
@@ -61,8 +64,29 @@ class FieldWriter:
         return {name: QuadraticCells(m.space, m.cells) for name, m in members.items() if m}
 
     @cached_property
-    def _stress(self) -> Stress:
-        return Stress(self._model.body.solid("A stress"), self._cells["solid"].stress_degree)
+    def _stress(self) -> Any:
+        solids = self._model.body.solid("A stress")
+        if isinstance(solids, Shells):
+            return FaceStresses(solids)
+        return Stress(solids, self._cells["solid"].stress_degree)
+
+    def _by_cell(self, reading: Reading, cells: QuadraticCells) -> dict[str, np.ndarray]:
+        body, comm = self._model.body, self._model.comm
+        if not isinstance(body.solids, Shells):
+            tensors = cells.at_centres(self._stress.of(reading, cells.owned))
+            return {"stress": tensors, "von_mises": von_mises(tensors)}
+        faces = self._stress.at(reading, cells.owned, np.full((len(cells.owned), 3), 1 / 3))
+        turned = fronts(body.walls, body.layout.mesh)[cells.owned] < 0
+        faces[turned] = faces[turned, ::-1]
+        front, back = joined(comm, faces).swapaxes(0, 1)
+        return {
+            "stress_front": front,
+            "stress_back": back,
+            "von_mises_front": von_mises(front),
+            "von_mises_back": von_mises(back),
+            "von_mises": np.maximum(von_mises(front), von_mises(back)),
+            "thickness": joined(comm, body.solids.thickness[cells.owned]),
+        }
 
     def write(self, reading: Reading) -> None:
         """Add the frame of this reading."""
@@ -74,8 +98,7 @@ class FieldWriter:
                 name: cells.at_points(reading.motion(IN_THE_BODY[name]))
                 for name in ("displacement", "velocity")
             }
-            tensors = cells.at_centres(self._stress.of(reading, cells.owned))
-            by_cell = {"stress": [tensors], "von_mises": [von_mises(tensors)]}
+            by_cell = {name: [values] for name, values in self._by_cell(reading, cells).items()}
             grids["solid"] = cells.points, cells.nodes, motion, by_cell
         if cells := self._cells.get("fluid"):
             inner = {"pressure": cells.at_points(reading.inner_pressure())}

@@ -30,7 +30,9 @@ _EIGHTHS = np.array(  # of a quadratic cell, in VTK's numbers
 
 
 def _with_midpoints(corners: np.ndarray) -> np.ndarray:
-    return np.concatenate([corners, corners[:, _VTK_EDGES].mean(axis=2)], axis=1)
+    return np.concatenate(
+        [corners, corners[:, _VTK_EDGES[: 3 * corners.shape[2] - 3]].mean(axis=2)], axis=1
+    )
 
 
 class QuadraticCells:
@@ -50,6 +52,8 @@ class QuadraticCells:
         self.stress_degree = degree - 1 if degree > 2 else 0
         parts = basix.geometry(basix.CellType.tetrahedron)[None]
         self._source = self._shown = dolfinx.fem.Function(space)
+        if mesh.topology.dim == 2:
+            parts = basix.geometry(basix.CellType.triangle)[None]
         if degree > 2:
             parts = _with_midpoints(parts)[0, _EIGHTHS]
             even = basix.LagrangeVariant.equispaced
@@ -68,12 +72,14 @@ class QuadraticCells:
         self._used, rows = np.unique(nodes, return_inverse=True)
         nodes = np.reshape(rows, (-1, local.shape[1]))
         self.points = joined(mesh.comm, space.tabulate_dof_coordinates()[: self._count])[self._used]
-        positive = np.linalg.det(self.points[nodes[:, 1:4]] - self.points[nodes[:, :1]]) > 0
-        self.nodes = np.where(positive[:, None], nodes, nodes[:, _MIRRORED[: nodes.shape[1]]])
+        self.nodes = nodes
+        if mesh.topology.dim == 3:
+            positive = np.linalg.det(self.points[nodes[:, 1:4]] - self.points[nodes[:, :1]]) > 0
+            self.nodes = np.where(positive[:, None], nodes, nodes[:, _MIRRORED[: nodes.shape[1]]])
 
     def at_points(self, unknowns: np.ndarray) -> np.ndarray:
         """A field at `points`, from this rank's unknowns and ghosts."""
-        self._source.x.array[:] = unknowns
+        self._source.x.array[:] = unknowns[: len(self._source.x.array)]
         if self._shown is not self._source:
             self._shown.interpolate(self._source)
         values = self._shown.x.array.reshape(-1, *self._shape)[: self._count]

@@ -28,6 +28,7 @@ class Block(NamedTuple):
     nodes: np.ndarray  # a row for each element, corners first
     groups: Sequence[Key] = ()
     shell: bool = False  # whether they are structure, and no mere marks on a solid
+    thickness: float | None = None  # of shells, from their section
 
     @property
     def corners(self) -> np.ndarray:

@@ -82,7 +82,9 @@ def read_whole(
         solid = bool(elements.of(*VOLUMES))
         # New triangles would lie on the corners' facets, and lose the curvature of second order.
         kept = solid or geometry or any(b.nodes.size > b.corners.size for b in elements.blocks)
-        if not solid:
+        if sizing.fill == "shells":
+            kept = True
+        elif not solid:
             check_nodes(elements)
             if sizing.fill != "nothing":
                 logger.info("%s holds a surface alone, which is taken to enclose the solid.", label)

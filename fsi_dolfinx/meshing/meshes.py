@@ -28,12 +28,14 @@ class MeshData:
     Attributes:
         mesh: The distributed mesh.
         cells: For each volume region, this rank's cells. A mesh of triangles has no others.
-        facets: For each surface region, this rank's facets.
+        facets: For each surface region, this rank's facets. Those of shells are edges.
+        thickness: Of this rank's cells, where a deck's sections give shells one, and else NaN.
     """
 
     mesh: dolfinx.mesh.Mesh
     cells: Mapping[Key, np.ndarray]
     facets: Mapping[Key, np.ndarray]
+    thickness: np.ndarray | None = None
 
 
 def read_mesh(
@@ -60,7 +62,8 @@ def read_mesh(
         curved: Whether cells follow curved walls, to second order.
         per_turn: The least elements in a full turn of a curved wall.
         fill: What gets tetrahedra: the ``"bodies"``; their ``"cavities"`` too, as the region
-            ``cavity``; or ``"nothing"``, for boundaries, unless the file has them already.
+            ``cavity``; or ``"nothing"``, for boundaries, unless the file has them already. With
+            ``"shells"`` there are none, and faces may be open, inside others or branching.
         comm: The ranks that share the mesh.
     """
     paths = Path(path) if isinstance(path, str | os.PathLike) else list(map(Path, path))
@@ -183,18 +186,19 @@ def distribute(whole: Whole, comm: MPI.Comm) -> MeshData:
     cells = {key: _present(places[members]) for key, members in whole.volumes.items()}
 
     top = mesh.topology.dim
-    mesh.topology.create_connectivity(2, top)
-    mesh.topology.create_connectivity(top, 2)
+    mesh.topology.create_connectivity(top - 1, top)
+    mesh.topology.create_connectivity(top, top - 1)
     facets = {}
     if whole.surfaces:
-        numbering = mesh.topology.index_map(2)
+        numbering = mesh.topology.index_map(top - 1)
         local = np.arange(numbering.size_local + numbering.num_ghosts, dtype=np.int32)
         corners = np.asarray(mesh.geometry.input_global_indices)[compat.facet_nodes(mesh, local)]
         wanted = np.vstack(list(whole.surfaces.values()))
         found = find_rows(np.sort(corners, axis=1), np.sort(wanted, axis=1))
         ends = np.cumsum([len(triangles) for triangles in whole.surfaces.values()])
         facets = dict(zip(whole.surfaces, map(_present, np.split(found, ends)), strict=False))
-    return MeshData(mesh, cells, facets)
+    thickness = getattr(whole, "thickness", None)
+    return MeshData(mesh, cells, facets, None if thickness is None else thickness[origins])
 
 
 def _present(places: np.ndarray) -> np.ndarray:

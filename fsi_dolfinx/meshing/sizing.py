@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from fsi_dolfinx.errors import InputError, check_number, unknown
 
-FILLS = ("bodies", "cavities", "nothing")
+FILLS = ("bodies", "cavities", "nothing", "shells")
 ANY_SIZE = 1e20  # leaves the size to gmsh, which takes a tenth of the diagonal
 
 
@@ -18,7 +18,7 @@ class Sizing:
         inner_size: The largest elements inside, towards which they grow.
         curved: Whether cells are of second order.
         per_turn: The least elements in a full turn of a curved surface, or 0 for any number.
-        fill: What gets tetrahedra: the bodies, their cavities too, or nothing.
+        fill: What gets tetrahedra: the bodies, their cavities too, or nothing; or "shells".
     """
 
     size: float | None

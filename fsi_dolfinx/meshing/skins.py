@@ -59,7 +59,7 @@ def filled(elements: Elements, sizing: Sizing, names: Collection[str] = ()) -> E
     if any(block.shell for block in blocks) and sizing.fill != "nothing":
         logger.warning(
             "It has shell cells alone. They are taken as the surface of a solid that fills them, "
-            "not as a thin wall: their thickness is not used."
+            "not as a thin wall: their thickness is not used. For a wall, make them a shell."
         )
     surface, patches, groups = welded(elements.points, blocks)
     scanned = sizing.size is not None and _is_scan(surface, sizing.size)
@@ -102,8 +102,7 @@ def enclosed(surface: Surface, sizing: Sizing) -> Elements:
 def welded(points: np.ndarray, blocks: list[Block]) -> tuple[Surface, np.ndarray, list[list[Key]]]:
     """The surface, each of its triangles' patch, and each patch's groups."""
     points, numbers = np.unique(np.asarray(points, dtype=float), axis=0, return_inverse=True)
-    parts = [numbers.ravel()[block.corners] for block in blocks]
-    parts = [part if part.shape[1] == 3 else _cut(points, part) for part in parts]
+    parts = [as_triangles(points, numbers.ravel()[block.corners]) for block in blocks]
     listed = np.vstack(parts)
     listed = _seams_closed(points, listed)
     whole = (listed != np.roll(listed, 1, axis=1)).all(axis=1)  # CAD leaves lines at poles
@@ -125,11 +124,13 @@ def welded(points: np.ndarray, blocks: list[Block]) -> tuple[Surface, np.ndarray
     return Surface(points[used], triangles.reshape(-1, 3)), patches[order], groups
 
 
-def _cut(points: np.ndarray, quadrilaterals: np.ndarray) -> np.ndarray:
-    """Into triangles, along a diagonal that lies inside."""
-    pair = points[cutting.halves(quadrilaterals)]
+def as_triangles(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Quadrilaterals are cut along a diagonal that lies inside."""
+    if cells.shape[1] == 3:
+        return cells
+    pair = points[cutting.halves(cells)]
     one, other = (measure(pair[:, k])[0] for k in range(2))
-    return cutting.halves(quadrilaterals, (one * other).sum(axis=1) <= 0).reshape(-1, 3)
+    return cutting.halves(cells, (one * other).sum(axis=1) <= 0).reshape(-1, 3)
 
 
 def _edges(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -78,7 +78,7 @@ def cleaned(elements: Elements, scale: float, curved: bool = False) -> Tetrahedr
     check_nodes(elements)
     solid = elements.of(*VOLUMES)
     points = np.asarray(elements.points, dtype=float) * scale
-    merged = _merged(points, solid)
+    merged = merged_nodes(points, solid)
     points, pieces = _as_tetrahedra(points, solid, merged)
     listed = np.vstack(pieces)
     check_volumes(points[listed])
@@ -107,7 +107,7 @@ def cleaned(elements: Elements, scale: float, curved: bool = False) -> Tetrahedr
     return mesh
 
 
-def _merged(points: np.ndarray, solid: Sequence[Block]) -> np.ndarray:
+def merged_nodes(points: np.ndarray, solid: Sequence[Block]) -> np.ndarray:
     """For each node, the one that stands for all the nodes at its place."""
     used = np.unique(np.concatenate([block.corners.ravel() for block in solid]))
     shortest = np.inf

@@ -6,13 +6,15 @@ from fsi_dolfinx.meshing.cavities import with_cavities
 from fsi_dolfinx.meshing.elements import VOLUMES, Elements
 from fsi_dolfinx.meshing.sizing import Sizing
 from fsi_dolfinx.meshing.tetrahedra import Tetrahedra, cleaned
-from fsi_dolfinx.meshing.triangles import Triangles, closed_surface
+from fsi_dolfinx.meshing.triangles import Triangles, closed_surface, shells
 
 Whole: TypeAlias = Tetrahedra | Triangles
 
 
 def finished(elements: Elements, scale: float, sizing: Sizing) -> Whole:
     """From what a reader or the mesher gave, with `scale` metres to each of its units."""
+    if sizing.fill == "shells":
+        return shells(elements, scale, sizing.curved)
     if not elements.of(*VOLUMES):
         return closed_surface(elements, scale, sizing.curved)
     return with_cavities(cleaned(elements, scale, sizing.curved), sizing)

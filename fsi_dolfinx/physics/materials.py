@@ -5,7 +5,9 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-from fsi_dolfinx.errors import InputError, check_number, unknown
+import numpy as np
+
+from fsi_dolfinx.errors import InputError, check_number, check_type, unknown
 from fsi_dolfinx.runtime.text import folded
 
 # docs/case-file.md gives the sources. Density, then the speeds of pressure and shear waves.
@@ -121,6 +123,25 @@ class Solid:
     def s_wave_speed(self) -> float:
         """The speed of shear waves, in m/s."""
         return math.sqrt(self.lame_mu / self.density)
+
+
+@dataclass(frozen=True, eq=False)
+class Shell:
+    """A thin wall, whose middle surface is a mesh of triangles.
+
+    Args:
+        material: What it is made of.
+        thickness: In m: one number, or one for each of this rank's cells, as
+            `MeshData.thickness` has them from a deck.
+    """
+
+    material: Solid
+    thickness: float | np.ndarray
+
+    def __post_init__(self) -> None:
+        check_type("material", self.material, Solid)
+        if not isinstance(self.thickness, np.ndarray):
+            check_number("thickness", self.thickness, "m", low=0)
 
 
 @dataclass(frozen=True)

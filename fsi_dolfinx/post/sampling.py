@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from fsi_dolfinx.bodies.elastic import Solids
+from fsi_dolfinx.bodies.shell import Shells
 from fsi_dolfinx.bodies.target import Target
 from fsi_dolfinx.coupling.cavitation import Cavitation
 from fsi_dolfinx.coupling.model import MOST_STEPS, Model
@@ -18,6 +20,7 @@ from fsi_dolfinx.physics.planes import describe
 from fsi_dolfinx.physics.sources import PointSource, Source, incident_pressure
 from fsi_dolfinx.post.fluid_pressure import PointPressure, RadiatedPressure
 from fsi_dolfinx.post.probes import VECTORS, Probe
+from fsi_dolfinx.post.shell_points import FaceStresses, ShellPoint
 from fsi_dolfinx.post.solid_points import SolidPoint, Stress, von_mises
 from fsi_dolfinx.runtime.parallel import together
 from fsi_dolfinx.tdbem.radiation import directions_from
@@ -50,10 +53,13 @@ class Sampler:
             model.body.still.check()
 
         self._solid = {name: self._locate(name) for name in self._named(*VECTORS, "von_mises")}
-        if self._named("von_mises"):
-            body = model.body
+        body = model.body
+        self._stress: Any = None
+        if self._named("von_mises") and isinstance(body.solids, Shells):
+            self._stress = FaceStresses(body.solids)
+        elif self._named("von_mises") and isinstance(body.solids, Solids):
             degree = max(1, body.degree - 1 + body.walls.curved)
-            self._stress = Stress(body.solid("A stress"), degree)
+            self._stress = Stress(body.solids, degree)
 
         self._radiated: dict[str, RadiatedPressure] = {}
         self._wet = self._named("pressure", "scattered_pressure")
@@ -85,9 +91,12 @@ class Sampler:
     def _named(self, *quantities: str) -> list[str]:
         return [name for name, probe in self._probes.items() if probe.quantity in quantities]
 
-    def _locate(self, name: str) -> SolidPoint:
+    def _locate(self, name: str) -> SolidPoint | ShellPoint:
+        body, point = self._model.body, check_vector("point", self._probes[name].point)
         try:
-            return SolidPoint(self._model.body, check_vector("point", self._probes[name].point))
+            if isinstance(body.solids, Shells):
+                return ShellPoint(body.solids, point)
+            return SolidPoint(body, point)
         except InputError as error:
             raise InputError(f"The probe {name!r}: {error}") from None
 
@@ -149,7 +158,7 @@ class Sampler:
         return rows[rows[:, 0] >= 0]
 
     def _read_solid(self, reading: Reading, rows: np.ndarray) -> None:
-        parts = {}
+        parts: dict[str, Any] = {}
         with together(self._model.comm):
             if self._named("von_mises"):
                 self._model.body.still.check()
@@ -161,8 +170,8 @@ class Sampler:
                     parts[name] = [point.stress(self._stress, reading, t) for t in self._times]
         for name, part in parts.items():
             values = self._model.comm.allreduce(np.array(part))
-            vector = self._probes[name].quantity in VECTORS
-            rows[:, self.columns[name]] = values if vector else von_mises(values)
+            tensors = values.shape[1:] == (9,)
+            rows[:, self.columns[name]] = von_mises(values) if tensors else values
 
     def _read_fluid(self, reading: Reading, rows: np.ndarray) -> None:
         values = self._pressure(reading)

@@ -20,7 +20,13 @@ def create_mesh(comm: MPI.Comm, points: np.ndarray, cells: np.ndarray) -> dolfin
     if comm.rank > 0:
         points = points[:0]
         cells = cells[:0]
-    return dolfinx.mesh.create_mesh(comm, cells.astype(np.int64), x=points, e=domain)
+    options: dict[str, Any] = {}
+    if shape == "triangle" and not _OLD:  # shells may branch
+        options["max_facet_to_cell_links"] = None
+        if comm.size > 1:
+            ghosts = dolfinx.mesh.GhostMode.none
+            options["partitioner"] = dolfinx.mesh.create_cell_partitioner(ghosts, None)
+    return dolfinx.mesh.create_mesh(comm, cells.astype(np.int64), x=points, e=domain, **options)
 
 
 def cell_nodes(mesh: dolfinx.mesh.Mesh) -> np.ndarray:
@@ -32,9 +38,10 @@ def cell_nodes(mesh: dolfinx.mesh.Mesh) -> np.ndarray:
 
 def facet_nodes(mesh: dolfinx.mesh.Mesh, facets: np.ndarray) -> np.ndarray:
     """The rows of ``mesh.geometry.x`` for each facet's corners."""
+    top = mesh.topology.dim
     if not len(facets):  # DOLFINx 0.9 would crash
-        return np.zeros((0, 3), dtype=np.int32)
-    return dolfinx.mesh.entities_to_geometry(mesh, 2, facets)[:, :3]
+        return np.zeros((0, top), dtype=np.int32)
+    return dolfinx.mesh.entities_to_geometry(mesh, top - 1, facets)[:, :top]
 
 
 def local_copy(function: dolfinx.fem.Function) -> dolfinx.fem.Function:

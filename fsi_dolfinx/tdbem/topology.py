@@ -16,6 +16,13 @@ def components(count: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return connected_components(links, directed=False)[1]
 
 
+def lattice_numbers(triangles: np.ndarray, lattice: np.ndarray) -> np.ndarray:
+    """A number for each lattice point of each triangle, which its neighbours share."""
+    marks = np.where(lattice > 0, triangles[:, None] * (lattice.max() + 1) + lattice, -1)
+    keys = np.sort(marks, axis=2).reshape(-1, 3)
+    return np.unique(keys, axis=0, return_inverse=True)[1].reshape(len(triangles), -1)
+
+
 def oriented_alike(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     """The triangles, some of them reversed so that all on one wall face the same way.
 

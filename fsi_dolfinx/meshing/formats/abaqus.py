@@ -8,6 +8,7 @@ import difflib
 import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -129,6 +130,8 @@ class _Deck:
                 part.add(card.keyword, card.needed(card.keyword), list(self._members(card)))
             case "SURFACE":
                 self._surface(card)
+            case "SHELLSECTION":
+                part.sections.append(card)
             case "PART":
                 self.current = Part(card.needed("NAME"))
                 self._parts[self.current.name.casefold()] = self.current
@@ -237,6 +240,13 @@ class _Deck:
             for name, members in owner.sets["ELSET"].items():
                 for part, labels in members:
                     add(owner, name, part, meshes[part].elements(labels))
+            for card in owner.sections:
+                thickness = _thickness(card)
+                for part, labels in self._find("ELSET", card.needed("ELSET"), owner):
+                    found = meshes[part].elements(labels)
+                    blocks[part] += [
+                        b._replace(thickness=thickness) for b in found if b.shell and thickness
+                    ]
             for name, (part, labels), side in owner.surfaces:
                 add(owner, name, part, meshes[part].sides(labels, side))
             for name, members in owner.sets["NSET"].items():
@@ -259,6 +269,17 @@ class _Deck:
             line.text.partition(",")[0] for k, line in self._unread.items() if k not in _BINDING
         ]:
             logger.info("Only the mesh is read, and not %s.", ", ".join(rest))
+
+
+def _thickness(section: Card) -> float | None:
+    """That of a *SHELL SECTION, unless it has layers or varies."""
+    if section.word("OFFSET", "0").strip("0."):
+        logger.warning("%s: OFFSET is not applied. A shell's nodes are its middle.", section.line)
+    if section.parameters.keys() & {"COMPOSITE", "NODALTHICKNESS", "SHELLTHICKNESS"}:
+        return None
+    with suppress(InputError):  # it may be a parameter's name
+        return section.reals(0, 1)[0]
+    return None
 
 
 def _check_harmless(keyword: str) -> None:

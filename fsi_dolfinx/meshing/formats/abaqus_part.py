@@ -60,6 +60,7 @@ class Part:
         self.sets: dict[str, dict[str, list[Member]]] = {"NSET": {}, "ELSET": {}}
         self.titles: dict[str, str] = {}
         self.surfaces: list[tuple[str, Member, str]] = []  # a name, elements, and their side
+        self.sections: list[Card] = []  # of shells
         self.fluid: Counter[str] = Counter()
         self.other: Counter[str] = Counter()
         self._frame = frames.GLOBAL

@@ -20,7 +20,7 @@ from fsi_dolfinx.meshing.elements import (
     by_value,
 )
 from fsi_dolfinx.meshing.formats import frames
-from fsi_dolfinx.meshing.formats.decks import ends_in_mid_line, note_left_out, numbered_nodes
+from fsi_dolfinx.meshing.formats.decks import Line, ends_in_mid_line, note_left_out, numbered_nodes
 from fsi_dolfinx.meshing.formats.frames import Frame
 from fsi_dolfinx.meshing.formats.nastran_cards import Bulk, Card
 
@@ -91,7 +91,8 @@ class _Deck:
         self._default_system = 0
         self._definitions: dict[int, tuple[Card, int]] = {}  # a card, and its first field
         self._frames: dict[int, Frame | None] = {0: frames.GLOBAL}
-        self._shells: set[int] = set()
+        self._shells: dict[int, float | None] = {}  # the thickness of each such property
+        self._own_sections: list[Line] = []  # of shells with an offset, an angle or a thickness
         self._materials: dict[int, int] = {}  # of each solid property
         self._fluid_properties: set[int] = set()
         self._fluid_materials: set[int] = set()
@@ -112,6 +113,8 @@ class _Deck:
             label, *row = card.wholes(0, 2 + given)
             if not all(row[1 : 1 + CORNERS[kind]]):
                 raise InputError(f"{card.line}: this element lacks some of its corners.")
+            if kind in SURFACES and "".join(card.fields[3 + most :]).strip(" 0."):
+                self._own_sections.append(card.line)
             self.rows.setdefault(name, []).append((row[0] or label, *row[1:]))
         elif name == "GRDSET":
             self._default_system = card.wholes(1, 1)[0]
@@ -127,7 +130,7 @@ class _Deck:
         elif name == "MAT10":
             self._fluid_materials.update(card.wholes(0, 1))
         elif name in _WITH_THICKNESS:
-            self._shells.update(card.wholes(0, 1))
+            self._shells[card.wholes(0, 1)[0]] = card.reals(2, 1)[0] if name == "PSHELL" else None
         elif _NOT_SOLID.match(name):
             self._other[name] += 1
         elif _could_shape(name):
@@ -164,11 +167,12 @@ class _Deck:
                 nodes = table[members, 1:]
                 groups: list[Key] = [names[number], number] if number in names else [number]
                 shell = kind in SURFACES and number in self._shells
-                blocks.append(
-                    Block(kind, numbering.places(np.where(nodes, nodes, ABSENT)), groups, shell)
-                )
+                nodes = numbering.places(np.where(nodes, nodes, ABSENT))
+                blocks.append(Block(kind, nodes, groups, shell, self._shells.get(number)))
         note_left_out(fluid, "they are fluid, which is never meshed here")
         note_left_out(self._other, "only volume cells are solid, bonded where they share nodes")
+        for line in self._own_sections[:1]:
+            logger.warning("%s: an element's own offset and thickness are not applied.", line)
         if self._unread:
             logger.info("Only the mesh is read, and not %s.", ", ".join(self._unread))
         return Elements(points, blocks)

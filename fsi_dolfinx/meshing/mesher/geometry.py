@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fsi_dolfinx.errors import InputError, check_number
-from fsi_dolfinx.meshing.elements import SURFACES, Elements, by_value
+from fsi_dolfinx.meshing.elements import SURFACES, VOLUMES, Elements, by_value
 from fsi_dolfinx.meshing.mesher import model
 from fsi_dolfinx.meshing.mesher.attempts import Attempt
 from fsi_dolfinx.meshing.sizing import Sizing
@@ -22,7 +22,8 @@ logger = logging.getLogger(__name__)
 def finished_mesh(gmsh: Any, path: Path) -> Elements:
     """The elements of a file in one of gmsh's formats for meshes."""
     gmsh.merge(str(path))
-    return model.elements(gmsh)
+    found = model.elements(gmsh)
+    return found if found.of(*VOLUMES) else model.with_curves(gmsh, found)
 
 
 def script(gmsh: Any, sizing: Sizing, attempt: Attempt, path: Path) -> Elements:
@@ -64,17 +65,33 @@ def cad(gmsh: Any, sizing: Sizing, attempt: Attempt, path: Path, kind: str) -> E
             f"OpenCASCADE cannot read it as {kind.upper()}. Export it again."
         ) from None
     occ.synchronize()
+    if sizing.fill == "shells":
+        return _as_shells(gmsh, sizing, attempt)
     if not gmsh.model.getEntities(3) and len(gmsh.model.getEntities(2)) > 1:
         _sew(gmsh)
     for solid in gmsh.model.getEntities(3):
         _orient(gmsh, solid)
     if len(gmsh.model.getEntities(3)) > 1:
-        _bond(gmsh)
+        _bond(gmsh, 3)
     if gmsh.model.getEntities(3):  # loose curves and points would stretch the bounding box
         for dimension in (1, 0):
             entities = gmsh.model.getEntities(dimension)
             loose = [e for e in entities if not len(gmsh.model.getAdjacencies(*e)[0])]
             gmsh.model.removeEntities(loose)
+    return model.generate(gmsh, sizing, attempt)
+
+
+def _as_shells(gmsh: Any, sizing: Sizing, attempt: Attempt) -> Elements:
+    """Mesh all the faces, joined wherever they meet."""
+    if solids := gmsh.model.getEntities(3):
+        logger.warning(
+            "It holds solids. Each of their faces is taken for a shell's middle surface."
+        )
+        gmsh.model.occ.remove(solids)
+        gmsh.model.occ.synchronize()
+    if len(gmsh.model.getEntities(2)) > 1:
+        gmsh.option.setNumber("Geometry.ToleranceBoolean", _SEAM * _extent(gmsh))
+        _bond(gmsh, 2)
     return model.generate(gmsh, sizing, attempt)
 
 
@@ -101,13 +118,13 @@ def _extent(gmsh: Any, entity: tuple[int, int] = (-1, -1)) -> float:
     return max(high - low for low, high in zip(box[:3], box[3:], strict=True))
 
 
-def _bond(gmsh: Any) -> None:
-    """Make solids that touch share their faces."""
-    solids = gmsh.model.getEntities(3)
+def _bond(gmsh: Any, dimension: int) -> None:
+    """Make solids that touch share their faces, or faces their edges."""
+    solids = gmsh.model.getEntities(dimension)
     names = [gmsh.model.getEntityName(*solid) for solid in solids]
     pieces = gmsh.model.occ.fragment(solids, [])[1]
     gmsh.model.occ.synchronize()
-    if sum(map(len, pieces)) > len(gmsh.model.getEntities(3)):
+    if dimension == 3 and sum(map(len, pieces)) > len(gmsh.model.getEntities(3)):
         logger.warning(
             "Some of its solids overlap. They are bonded, and each overlap is a solid with a "
             "number of its own and the later solid's name."

@@ -55,6 +55,8 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
     groups = tips.cut_into_sectors(gmsh, _groups(gmsh), attempt.tips, diagonal)
     if sizing.fill == "nothing":
         groups = _emptied(gmsh, groups)
+    elif sizing.fill == "shells":
+        gmsh.model.removeEntities(gmsh.model.getEntities(3))
     if area is None:
         coarse = max(diagonal / 20, least)
         gmsh.model.mesh.clear()
@@ -83,7 +85,21 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
             break
     if sizing.curved:
         gmsh.model.mesh.setOrder(2)
-    return checked(gmsh, groups)
+    found = checked(gmsh, groups)
+    return with_curves(gmsh, found) if sizing.fill == "shells" else found
+
+
+def with_curves(gmsh: Any, found: Elements) -> Elements:
+    """Add the nodes of each curve that is in a physical group, on which shells may be held."""
+    model = gmsh.model
+    numbering = Numbering(model.mesh.getNodes()[0], "node")
+    blocks = list(found.blocks)
+    for _, group in model.getPhysicalGroups(1):
+        keys = [*filter(None, [model.getPhysicalName(1, group).strip()]), int(group)]
+        for curve in model.getEntitiesForPhysicalGroup(1, group):
+            labels = model.mesh.getNodes(1, abs(curve), includeBoundary=True)[0]
+            blocks.append(Block("node", numbering.places(labels.astype(np.int64))[:, None], keys))
+    return Elements(found.points, blocks)
 
 
 def _fill(gmsh: Any, sizing: Sizing, least: float, size: float, faces_first: bool) -> None:
