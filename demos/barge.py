@@ -4,8 +4,8 @@
 
 The case is cases/barge.toml. The hull, the deck, two bulkheads, nine floors and a girder are all
 shell elements. Only the hull below the waterline is wet, so the deck is shaken through the
-bulkheads and the sides. The charge is far enough off for the answer to be nearly linear; the run
-says where the water would first cavitate.
+bulkheads and the sides. Bring the charge nearer, and the run says when and where the water would
+cavitate.
 """
 
 from pathlib import Path
@@ -14,8 +14,8 @@ from mpi4py import MPI
 
 import meshio
 import numpy as np
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 import fsi_dolfinx as fsi
 
@@ -28,21 +28,20 @@ def main(case: Path = CASE, output: Path = Path("results/barge")) -> dict:
         return summary
 
     figure = Figure(figsize=(11, 7.5), layout="constrained")
-    panels = figure.subplot_mosaic("AA;BC", per_subplot_kw={"A": {"projection": "3d"}})
+    panels = figure.subplot_mosaic("AA;BC", height_ratios=(3, 4))
 
-    # The near half is cut away, to show the frames.
+    # The near half is cut away to show the frames, and the rest is drawn from the back forwards.
     frame = meshio.read(sorted((output / "fields").glob("solid_*.vtu"))[1])
     corners = frame.points[frame.cells[0].data[:, :3]]
-    shown = corners[..., 1].mean(axis=1) > -1e-6
+    depth = corners[..., 1].mean(axis=1)
+    shown = np.argsort(-depth)[: (depth > -1e-6).sum()]
+    oblique = corners[shown] @ [[1, 0], [0.35, 0.3], [0, 1]]
     stress = frame.cell_data["von_mises"][0][shown] / 1e6
-    plates = Poly3DCollection(corners[shown], array=stress, edgecolor="0.3", linewidth=0.1)
-    panels["A"].add_collection3d(plates)
-    panels["A"].set(xlim=(-6, 6), ylim=(0, 2), zlim=(-1, 1), proj_type="ortho")
-    panels["A"].view_init(elev=14, azim=-72)
-    panels["A"].set_box_aspect((6, 1, 1), zoom=2.6)
-    panels["A"].set_axis_off()
-    plates.set_clip_on(False)
-    figure.colorbar(plates, label="von Mises stress in the first frame (MPa)", shrink=0.8)
+    plates = PolyCollection(list(oblique), array=stress, edgecolor="0.2", linewidth=0.2)
+    panels["A"].add_collection(plates)
+    panels["A"].axhline(0, color="C0", zorder=0)
+    panels["A"].set(xlim=(-6.5, 7), ylim=(-1.2, 1.8), aspect=1, xlabel="x (m)", ylabel="z (m)")
+    figure.colorbar(plates, label="von Mises stress (MPa)", shrink=0.8)
 
     probes, spectra = (
         np.genfromtxt(output / name, delimiter=",", names=True)

@@ -94,7 +94,7 @@ def test_hull(tmp_path):
 
 
 def test_barge(tmp_path):
-    edits = ("size = 0.4", "size = 1.5"), ("0.03", "0.008"), ("= 50", "= 10"), ("1e-4", "2e-4")
+    edits = ("size = 0.4", "size = 1.5"), ("0.03", "0.008"), ("every = 20", "every = 10")
     text = (CASES / "barge.toml").read_text().replace('"barge.geo"', f'"{CASES}/barge.geo"')
     summary = demo("barge")(write_case(tmp_path, *edits, text=text), tmp_path / "out")
     assert summary["wetted_area"] == pytest.approx(12.02 * 4.02 + 2 * 16.04 * 1.01, rel=0.01)

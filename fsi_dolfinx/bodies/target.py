@@ -37,7 +37,7 @@ from fsi_dolfinx.tdbem.images import Mirror
 
 # Bytes a solid's node, by degree, for A, M, the step matrix and its copies.
 _MATRICES = {1: 11e3, 2: 20e3, 3: 32e3, 4: 48e3}
-_OF_SHELLS = 7e3  # whose nodes have five unknowns, on the mean
+_OF_SHELLS = 3e3  # whose nodes have five unknowns, on the mean
 _LOSSES = 0.25  # what a lossy material's matrix and strains add to that
 
 logger = logging.getLogger(__name__)

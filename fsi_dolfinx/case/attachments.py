@@ -29,11 +29,11 @@ def _dofs(region: Key, data: MeshData, space: Any) -> np.ndarray:
 
 
 def supports(table: SupportTable, data: MeshData, space: Any) -> list[dolfinx.fem.DirichletBC]:
-    """The conditions of value zero. A shell is clamped if the table names nothing to hold."""
+    """The conditions of value zero. A shell that cannot move is clamped by default."""
     parts = [space.sub("xyz".index(axis)) for axis in table.components]
     if data.mesh.topology.dim == 2:
         rotation = dolfinx.fem.functionspace(data.mesh, shell_law.ROTATION)
-        clamped = not table.given().keys() & {"components", "rotations"}
+        clamped = table.rotations is None and len(table.components) == 3
         axes = "xyz" if clamped else table.rotations or ""
         parts += [rotation.sub("xyz".index(axis)) for axis in axes]
     return [dolfinx.fem.dirichletbc(0.0, _dofs(table.region, data, part), part) for part in parts]

@@ -23,6 +23,7 @@ from fsi_dolfinx.case.values import (
     Vector,
     aspect_list,
     axes_of,
+    axes_or_none,
     check_fields,
     check_files,
     check_keys,
@@ -250,7 +251,7 @@ class SupportTable(Table, frozen=True):
 
     region: Region
     components: Annotated[list[str], BeforeValidator(axes_of)] = ["x", "y", "z"]
-    rotations: Annotated[list[str] | None, BeforeValidator(axes_of)] = None
+    rotations: Annotated[list[str] | None, BeforeValidator(axes_or_none)] = None
     displacement: Vector = None
     signal: Annotated[dict[str, Any] | None, BeforeValidator(signal_table)] = None
 

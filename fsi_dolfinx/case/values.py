@@ -129,8 +129,15 @@ def axes_of(given: Any) -> list[str]:
     axes = list(given) if isinstance(given, str | list) else []
     axes = ["xyz"[a] if type(a) is int and 0 <= a < 3 else word(a) for a in axes]
     if not axes or any(axis not in ("x", "y", "z") for axis in axes):
-        raise InputError(f'components must list some of "x", "y" and "z"; got {given!r}.')
+        raise InputError(
+            f'components must list some of "x", "y" and "z", as must rotations; got {given!r}.'
+        )
     return sorted(set(axes))
+
+
+def axes_or_none(given: Any) -> list[str]:
+    """The same, or none at all."""
+    return [] if given in ([], "") else axes_of(given)
 
 
 def _range(given: Any, name: str, owner: str, unit: str, low: float) -> list[float]:

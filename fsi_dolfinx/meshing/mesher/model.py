@@ -97,8 +97,9 @@ def with_curves(gmsh: Any, found: Elements) -> Elements:
     for _, group in model.getPhysicalGroups(1):
         keys = [*filter(None, [model.getPhysicalName(1, group).strip()]), int(group)]
         for curve in model.getEntitiesForPhysicalGroup(1, group):
-            labels = model.mesh.getNodes(1, abs(curve), includeBoundary=True)[0]
-            blocks.append(Block("node", numbering.places(labels.astype(np.int64))[:, None], keys))
+            for labels in model.mesh.getElements(1, abs(curve))[2]:
+                nodes = numbering.places(np.unique(labels).astype(np.int64))
+                blocks.append(Block("node", nodes[:, None], keys))
     return Elements(found.points, blocks)
 
 
