@@ -3,7 +3,7 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 PYTHON := .venv/bin/python
 DEBIAN_ROOT ?= .debian
 
-.PHONY: setup demo test lint test-debian test-install benchmarks validation stability reference
+.PHONY: setup demo test lint test-debian test-install benchmarks validation stability docs
 
 setup: .venv/ready
 
@@ -35,5 +35,6 @@ benchmarks: setup
 validation stability: setup
 	$(PYTHON) benchmarks/$@.py
 
-reference: setup
-	$(PYTHON) scripts/reference.py > docs/reference.md
+docs: setup
+	$(PYTHON) -m pip install --quiet --editable '.[docs]'
+	$(PYTHON) -m sphinx --quiet --fail-on-warning docs build/docs

@@ -1,6 +1,11 @@
-"""Your own UFL forms: a clamped bar with fibres along it, pulled at its end under water.
+r"""Your own UFL forms: a bar with fibres, pulled under water.
 
     python demos/anisotropic_bar.py
+
+What if the material is not isotropic? Then write its forms as in any DOLFINx script. This bar is
+resin of modulus $E_r$, with fibres of modulus $E_f$ along the unit vector $a$:
+
+$$\sigma = E_r \varepsilon + E_f \, (a \cdot \varepsilon a) \, a \otimes a.$$
 
 There is no incident wave. The load rises slowly, so the tip settles at the static answer.
 """

@@ -1,11 +1,16 @@
-"""A charge goes off far below a floating barge: its deck's velocities, spectra and stresses.
+r"""A floating barge over a distant charge.
 
     mpirun -n 2 python demos/barge.py
 
-The case is cases/barge.toml. The hull, the deck, two bulkheads, nine floors and a girder are all
-shell elements. Only the hull below the waterline is wet, so the deck is shaken through the
-bulkheads and the sides. Bring the charge nearer, and the run says when and where the water would
-cavitate.
+What must equipment on the deck withstand? The case is `cases/barge.toml`. The hull, the deck, two
+bulkheads, nine floors and a girder are all shell elements. Only the hull below the waterline is
+wet, so the deck is shaken through the bulkheads and the sides. A machine of natural frequency
+$\omega$ on a deck that moves by $y$ obeys
+
+$$\ddot x + \frac{\omega}{Q} (\dot x - \dot y) + \omega^2 (x - y) = 0,$$
+
+and the shock spectrum is the largest $|\ddot x|$ for each $\omega$. Bring the charge nearer, and
+the run says when and where the water would cavitate.
 """
 
 from pathlib import Path

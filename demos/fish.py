@@ -1,12 +1,12 @@
-"""A fish, from three surface files to a map of its target strength over frequency and tilt.
+r"""A fish, from three surface files to a map of its target strength.
 
     mpirun -n 2 python demos/fish.py
 
-A scan gives a closed surface for each tissue. Here three ellipsoids stand for those: flesh, which
-is nearly water; a swim bladder of gas, which gives most of the echo; and an elastic backbone. In
-each fluid the total pressure obeys
+How does a fish's echo change with the frequency and with its tilt? A scan gives a closed surface
+for each tissue. Here three ellipsoids stand for those: flesh, which is nearly water; a swim bladder
+of gas, which gives most of the echo; and an elastic backbone. In each fluid the pressure obeys
 
-    p̈ / ρc² − div(∇p / ρ) = 0
+$$\frac{\ddot p}{\rho c^2} = \operatorname{div} \frac{\nabla p}{\rho},$$
 
 and meets the bone, and the water outside, through its value and its normal velocity.
 """

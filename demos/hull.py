@@ -1,9 +1,18 @@
-"""A ping meets a hull with a fin and internal frames: a picture of the pressure around it.
+r"""A picture of the pressure around a hull.
 
     mpirun -n 2 python demos/hull.py
 
-The geometry is meshes/hull.geo. Its inside is a closed cavity, so it is dry. The water has no
-mesh: the pressure on the plane comes from the wetted surface.
+Where does a ping's echo go, and where is its shadow? The hull of `meshes/hull.geo` has a fin and
+frames, and is dry inside. The water has no mesh. Its scattered potential at any point follows from
+that potential $\varphi$ on the wetted surface $\Gamma$, and from its normal derivative $\lambda$,
+each taken one travel time earlier:
+
+$$
+v(x, t) = \int_\Gamma \partial_{n_y} \frac{\varphi(\cdot, t - r/c)}{4\pi r}
+    - \frac{\lambda(y, t - r/c)}{4\pi r} \, dy, \qquad r = |x - y|.
+$$
+
+`FluidPressure` evaluates $p = \rho \dot v$ at the nodes of any mesh, here a plane.
 """
 
 from pathlib import Path

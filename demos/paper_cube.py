@@ -1,9 +1,13 @@
-"""The experiment of Gimperlein, Özdemir and Stephan, with its five figures, in both schemes.
+r"""The experiment of Gimperlein, Özdemir and Stephan, in both schemes.
 
     mpirun -n 2 python demos/paper_cube.py [N ...]
 
-A pressure wave crosses the cube [−1, 1]³ while a spherical wave leaves it. No incident wave
-causes that, so the exact solution gives the boundary data h and g.
+At what order do the schemes converge? A pressure wave crosses the cube $[-1, 1]^3$ while a
+spherical wave leaves it. No incident wave causes that, so the exact solution gives the data in
+
+$$\sigma(u) n + \rho \dot v n = -h, \qquad \dot u \cdot n + \partial_n v = -g.$$
+
+The script draws the paper's five figures.
 """
 
 import sys

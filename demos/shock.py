@@ -1,10 +1,15 @@
-"""An underwater shock strikes an empty steel shell, beside the exact series.
+r"""A shock front on an empty steel shell, beside the exact series.
 
     mpirun -n 2 python demos/shock.py
 
-The shell has a radius of 1 m and is 20 mm thick. The charge is 4 m from its centre, and the front
-is 1 MPa where it first meets the shell. No mesh resolves a jump, so the velocity rings a little
-about the exact curve, at a wavelength of a few elements.
+How fast is a thin wall thrown when a front strikes it? The shell has a radius of 1 m and is 20 mm
+thick. The source is 4 m from its centre, and its wave is
+
+$$p(r, t) = \frac{P}{r} \, e^{-(t - r/c) / \theta} \quad \text{for } t > r/c,$$
+
+with 1 MPa where it first meets the shell. No mesh resolves a jump, so the velocity rings a little
+about the exact curve. The run warns that the water would cavitate: the series is linear too, but a
+real shell would part from both at that time.
 """
 
 from pathlib import Path

@@ -1,14 +1,16 @@
-"""`tdbem` alone, with no DOLFINx: the echoes of a sound-soft and a sound-hard ball.
+r"""The boundary operators alone: a sound-soft and a sound-hard ball.
 
     python demos/soft_and_hard.py
 
-Outside the ball the scattered potential is v = D φ − S λ, where φ = v and λ = ∂ₙv on the surface:
+Can you march a boundary integral equation of your own? `tdbem` needs no DOLFINx. Outside the ball
+the scattered potential follows from its value $\varphi$ and its normal derivative $\lambda$ on the
+surface, which obey
 
-    (I/2 − K) φ + V λ = 0    at the end of each step, and
-    W φ + (Kᵀ + I/2) λ = 0   as a mean over each step.
+$$(I/2 - K) \varphi + V \lambda = 0, \qquad W \varphi + (K^\top + I/2) \lambda = 0.$$
 
-On a soft body φ is known, and the first line gives λ. On a hard one λ is known, and the second
-gives φ. Here the radius and the speed of sound are 1.
+The first holds at the end of each step, and the second as a mean over it. On a soft body $\varphi$
+is known, and the first gives $\lambda$. On a hard one $\lambda$ is known, and the second gives
+$\varphi$. Here the radius and the speed of sound are 1.
 """
 
 from mpi4py import MPI

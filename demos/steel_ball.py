@@ -1,9 +1,16 @@
-"""A pressure pulse in water meets a steel ball, beside the exact series.
+r"""A pulse on a steel ball, beside the exact series.
 
     mpirun -n 2 python demos/steel_ball.py
 
-The case file does the work. This script runs it, and compares each probe with the sum of partial
-waves that `fsi_dolfinx.analytic` gives for a sphere.
+What does a ball of 15 cm radius feel, and what does it send back, when a short pulse passes it?
+The steel's displacement $u$ and the scattered pressure $p$ obey
+
+$$\rho_s \ddot u = \operatorname{div} \sigma(u), \qquad \ddot p = c^2 \Delta p,$$
+
+and on the ball's surface the two have the same traction and normal velocity. Only the ball is
+meshed. The case file `cases/steel_ball.toml` does the work, and this script compares each probe
+with the sum of partial waves that `fsi_dolfinx.analytic` gives for a sphere. The first echo is the
+front's reflection; what follows it is the steel's ringing.
 """
 
 import logging

@@ -8,7 +8,7 @@ cd "$scratch"
 
 git clone --quiet "$checkout" source
 "$checkout/.venv/bin/python" -m pip wheel --quiet --no-deps ./source
-for origin in "file://$(echo "$scratch"/*.whl)" "git+file://$checkout"; do
+for origin in "file://$(echo "$scratch"/*.whl)" "git+file://localhost$checkout"; do
   rm -rf env ball.toml results
   "$checkout/.venv/bin/python" -m venv env
   env/bin/pip install --quiet "fsi-dolfinx @ $origin"

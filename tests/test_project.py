@@ -1,8 +1,7 @@
-"""The docs' code runs, the reference is current, and imports keep to the flow."""
+"""The docs' code runs, the reference is whole, and imports keep to the flow."""
 
 import ast
 import re
-import runpy
 import shlex
 
 import pytest
@@ -45,6 +44,9 @@ def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):
         from_python = [float(x) for x in re.search(r"\(0, 0, 1\) \[(.*)\]", printed)[1].split()]
         from_case = read_table(tmp_path / "bobbin" / "target_strength.csv")["target_strength"]
         assert from_python == pytest.approx(from_case[[4, 16]], abs=0.1)
+    elif page.name == "reference.md":
+        exact = names["series"].target_strength([1000, 2000])
+        assert names["found"].target_strength == pytest.approx(exact, abs=0.4)
     else:  # a steel ball nearly doubles the pressure of a short pulse
         assert 1400 < max(float(x) for x in re.findall(r"(\S+) Pa", printed)) < 2000
 
@@ -55,11 +57,11 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page, target)
 
 
-def test_the_reference_is_current():
-    page = runpy.run_path(str(ROOT / "scripts" / "reference.py"))["page"]()
-    assert (ROOT / "docs" / "reference.md").read_text(encoding="utf-8") == page + "\n", (
-        "make reference"
-    )
+def test_the_reference_has_each_public_name():
+    page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    for module in (fsi, fsi.tdbem, fsi.analytic, fsi.analytic.cube):
+        for name in module.__all__:
+            assert re.search(rf"{module.__name__}\.{name}\b", page), name
     assert f"version: {fsi.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 

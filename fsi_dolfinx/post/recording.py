@@ -124,7 +124,7 @@ def scattering_amplitude(
     """March plane waves together, and return the complex amplitudes f, on every rank. Collective.
 
     The wave exp(i k·x − iωt) has the echo f exp(ikr − iωt) / r, and the target strength is
-    20 log₁₀ |f|. It warns as `target_strength` does.
+    20 log₁₀ abs(f). It warns as `target_strength` does.
 
     Args:
         problem: The problem.
