@@ -72,6 +72,22 @@ def test_nor_has_that_of_energy4(proportions, dt, solid):
     assert np.abs(found[np.abs(found - 1) > 1e-4]).max() < 1 + 1e-9
 
 
+@pytest.mark.parametrize("kind", ["soft", "rigid"])
+def test_nor_has_that_of_a_floating_shell_with_a_floor(kind):
+    script = """Box(1) = {-1, -1, -1, 2, 2, 2}; Delete{Volume{1};}
+    Rectangle(7) = {-1, -1, -0.4, 2, 2}; BooleanFragments{Surface{:}; Delete;}{}
+    Transfinite Curve{:} = 2; Transfinite Surface{:};"""
+    problem = fsi.ScatteringProblem(
+        from_script(script, 5.0, fill="shells").mesh,
+        shell=fsi.Shell(RUBBER, 0.02),
+        fluid=WATER,
+        planes=fsi.Plane(kind, (0, 0, 0.2), (0, 0, -1)),
+        dt=1.0,
+    )
+    found = eigenvalues(problem)
+    assert np.abs(found[np.abs(found - 1) > 1e-4]).max() < 1 + 1e-9
+
+
 def test_that_check_sees_the_papers_alternating_mode():
     with pytest.warns(fsi.AccuracyWarning, match="short runs only"):
         found = eigenvalues(block((1, 1, 1), 0.2, scheme="paper"))
