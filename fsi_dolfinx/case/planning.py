@@ -105,7 +105,7 @@ class Study:
             given = {name: value for name, value in given.items() if _PLACES[name] != "mesh"}
         if case.solver.iterative:
             given["scheme"] = given["scheme"] or "energy"
-        sections: Any = getattr(whole, "thickness", None)
+        sections: Any = whole.thickness
         needs = Needs.of(
             case.accuracy.tolerance,
             case.fluid.build(),

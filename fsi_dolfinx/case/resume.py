@@ -55,7 +55,6 @@ def _question(case: Case) -> str:
 def describe(study: Study, setup: Setup, identity: dict[str, Any]) -> dict[str, Any]:
     """The part of a checkpoint that does not change from step to step."""
     whole = setup.whole
-    thickness = getattr(whole, "thickness", None)
     groups = {"volumes": whole.volumes, "surfaces": whole.surfaces}
     return {
         "identity": json.dumps(identity),
@@ -68,7 +67,7 @@ def describe(study: Study, setup: Setup, identity: dict[str, Any]) -> dict[str, 
             "points": whole.points,
             "cells": whole.cells,
             **({} if whole.bulges is None else {"bulges": whole.bulges}),
-            **({} if thickness is None else {"thickness": thickness}),
+            **({} if whole.thickness is None else {"thickness": whole.thickness}),
             "keys": json.dumps({kind: list(members) for kind, members in groups.items()}),
             **{
                 kind: {str(k): part for k, part in enumerate(members.values())}
@@ -97,7 +96,6 @@ def recall(study: Study, saved: dict[str, Any], identity: dict[str, Any]) -> Set
         kind: {key: mesh[kind][str(k)] for k, key in enumerate(keys)}
         for kind, keys in json.loads(str(mesh["keys"])).items()
     }
-    sections = {"thickness": mesh["thickness"]} if "thickness" in mesh else {}
     pairs = zip(study.signals, delays, strict=True)
     study.signals = [dataclasses.replace(signal, delay=delay) for signal, delay in pairs]
     return study.go_on(
@@ -107,7 +105,7 @@ def recall(study: Study, saved: dict[str, Any], identity: dict[str, Any]) -> Set
             groups["volumes"],
             groups["surfaces"],
             mesh.get("bulges"),
-            **sections,
+            thickness=mesh.get("thickness"),
         ),
         float(saved["case"]["dt"]),
         float(saved["case"].get("distant_pairs", 0)) or False,

@@ -89,6 +89,8 @@ def format_survey(s: dict[str, Any]) -> str:
     inside = "".join(f"{count:,} in {where}, " for count, where in unknowns if count)
     cells = "curved" if s["curved"] else "straight"
     size = f" and size {s['size']:g} m" if s["size"] else ""
+    count = s["shell_triangles"]
+    elements = f"{count:,} shell elements" if count else f"{s['tetrahedra']:,} tetrahedra"
     lines = {
         "Bodies": s["bodies"],
         "Their volumes": _regions(s["body_volumes"], "m³", max(s["extent"])),
@@ -96,7 +98,7 @@ def format_survey(s: dict[str, Any]) -> str:
         "Size": " × ".join(f"{length:.4g}" for length in s["extent"]) + " m",
         "Volume regions": _regions(s["volume_regions"], "m³", max(s["extent"])),
         "Surface regions": _regions(s["surface_regions"], "m²", max(s["extent"])),
-        "Mesh": f"{s['tetrahedra']:,} tetrahedra, {s['surface_triangles']:,} wetted triangles",
+        "Mesh": f"{elements}, {s['surface_triangles']:,} wetted triangles",
         "Plan": f"{s['scheme']}, {cells} cells of degree {s['degree']}{size}, split {s['split']}",
         "Unknowns": f"{inside}{s['surface_unknowns']:,} wetted",
         "Step": f"{s['step']:g} s: {s['steps']:,} steps{extra}, {s['lags']:,} lags",
@@ -110,7 +112,6 @@ def format_survey(s: dict[str, Any]) -> str:
         if shear := s["elements_per_shear_wavelength"]:
             lines["Elements a wavelength"] += f", {shear:.1f} for shear waves"
     if s["shell_triangles"]:
-        lines["Mesh"] = f"{s['shell_triangles']:,} shell elements, {lines['Mesh'].split(', ')[1]}"
         lines["Edge regions"] = _regions(s["edge_regions"], "m", max(s["extent"]))
     if s["planes"]:
         lines["Planes"] = f"{' and '.join(s['planes'])}; {s['wetted_area']:.4g} m² are wet"

@@ -197,8 +197,8 @@ def distribute(whole: Whole, comm: MPI.Comm) -> MeshData:
         found = find_rows(np.sort(corners, axis=1), np.sort(wanted, axis=1))
         ends = np.cumsum([len(triangles) for triangles in whole.surfaces.values()])
         facets = dict(zip(whole.surfaces, map(_present, np.split(found, ends)), strict=False))
-    thickness = getattr(whole, "thickness", None)
-    return MeshData(mesh, cells, facets, None if thickness is None else thickness[origins])
+    thickness = None if whole.thickness is None else whole.thickness[origins]
+    return MeshData(mesh, cells, facets, thickness)
 
 
 def _present(places: np.ndarray) -> np.ndarray:

@@ -38,6 +38,7 @@ class Tetrahedra(NamedTuple):
     surfaces: dict[Key, np.ndarray]  # each group's triangles, as three nodes
     bulges: np.ndarray | None = None  # of a curved mesh: see `curving`
     remeshable: bool = True  # whether another size would give another mesh
+    thickness: np.ndarray | None = None  # only shells have one
 
     def boundary(self) -> np.ndarray:
         """The faces that only one cell has."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from fsi_dolfinx.errors import InputError, place
+from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.meshing import curving
 from fsi_dolfinx.meshing.elements import (
     ABSENT,
@@ -19,10 +19,9 @@ from fsi_dolfinx.meshing.elements import (
 )
 from fsi_dolfinx.meshing.skins import as_triangles, welded
 from fsi_dolfinx.meshing.tetrahedra import by_group, check_nodes, merged_nodes
-from fsi_dolfinx.tdbem.surface import measure
+from fsi_dolfinx.tdbem.surface import check_areas, measure
 from fsi_dolfinx.tdbem.topology import components
 
-_NO_AREA = 1e-10  # twice the area, over the longest edge squared
 _WELDED = 0.05  # of an edge: the farthest that welding moves a node
 
 logger = logging.getLogger(__name__)
@@ -85,10 +84,7 @@ def shells(elements: Elements, scale: float, curved: bool) -> Triangles:
     parts = [part[(part != np.roll(part, 1, axis=1)).all(axis=1)] for part in parts]
     used, listed = np.unique(np.vstack(parts), return_inverse=True)
     cells, rows = distinct_rows(np.sort(listed.reshape(-1, 3), axis=1))
-    doubled, sizes = measure(points[used][cells])
-    for cell in cells[np.linalg.norm(doubled, axis=1) <= _NO_AREA * sizes**2][:1]:
-        where = place(points[used][cell].mean(axis=0))
-        raise InputError(f"The triangle at {where} has no area. Remesh the surface there.")
+    check_areas(points[used][cells])
     numbers = np.full(len(points), ABSENT)
     numbers[used] = np.arange(len(used))
     numbers = numbers[merged]

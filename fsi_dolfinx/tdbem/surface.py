@@ -164,9 +164,14 @@ def _checked(given: ArrayLike, points: np.ndarray) -> np.ndarray:
             f"triangles must use each of the points 0 to {len(points) - 1} and no other. "
             "Drop the unused points and renumber."
         )
-    doubled, sizes = measure(points[triangles])
+    check_areas(points[triangles])
+    return triangles.astype(np.int64)
+
+
+def check_areas(corners: np.ndarray) -> None:
+    """Raise `InputError` if any of some triangles is a line."""
+    doubled, sizes = measure(corners)
     flat = np.linalg.norm(doubled, axis=1) <= _FLAT * sizes**2
     if flat.any():
-        where = place(points[triangles[flat][0]].mean(axis=0))
+        where = place(corners[flat][0].mean(axis=0))
         raise InputError(f"The triangle at {where} has no area. Remesh the surface there.")
-    return triangles.astype(np.int64)
