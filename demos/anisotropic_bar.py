@@ -7,21 +7,26 @@ resin of modulus $E_r$, with fibres of modulus $E_f$ along the unit vector $a$:
 
 $$\sigma = E_r \varepsilon + E_f \, (a \cdot \varepsilon a) \, a \otimes a.$$
 
-There is no incident wave. The load rises slowly, so the tip settles at the static answer.
+One end is clamped, and the other is pulled by a traction $T$. There is no incident wave. The load
+rises slowly, so the tip follows the static answer $T L / (E_r + E_f)$. The water ahead of the tip
+feels its acceleration.
 """
+
+from pathlib import Path
 
 from mpi4py import MPI
 
 import numpy as np
 import ufl
 from dolfinx import fem, mesh
+from matplotlib.figure import Figure
 
 import fsi_dolfinx as fsi
 
 RESIN, FIBRES, DENSITY, LENGTH, PULL = 3e9, 40e9, 1800.0, 0.4, 1e6  # Pa, Pa, kg/m³, m, Pa
 
 
-def main(cells: int = 3) -> tuple[float, float]:
+def main(cells: int = 3, output: Path = Path("results")) -> tuple[float, float]:
     box = [[0, 0, 0], [LENGTH, 0.1, 0.1]]
     bar = mesh.create_box(MPI.COMM_WORLD, box, [4 * cells, cells, cells])
     V = fem.functionspace(bar, ("Lagrange", 2, (3,)))
@@ -46,9 +51,25 @@ def main(cells: int = 3) -> tuple[float, float]:
 
     water = fsi.Fluid.named("water")
     problem = fsi.ScatteringProblem(bar, solid=solid, fluid=water, dt=4e-5, bcs=[clamp])
-    probes = {"tip": fsi.Probe("displacement", (LENGTH, 0.05, 0.05))}
-    stretch = fsi.record(problem, pull, probes, until=5e-3)["tip"][-1, 0]
-    return stretch, PULL * LENGTH / (RESIN + FIBRES)
+    probes = {
+        "tip": fsi.Probe("displacement", (LENGTH, 0.05, 0.05)),
+        "ahead": fsi.Probe("pressure", (LENGTH + 0.1, 0.05, 0.05)),
+    }
+    found = fsi.record(problem, pull, probes, until=5e-3)
+    stretch, static = found["tip"][:, 0], PULL * LENGTH / (RESIN + FIBRES)
+
+    if MPI.COMM_WORLD.rank == 0:
+        figure = Figure(figsize=(8, 5), layout="constrained")
+        tip, ahead = figure.subplots(2, sharex=True)
+        tip.axhline(1e6 * static, color="0.7", linewidth=4, label="statics")
+        tip.plot(1e3 * found["time"], 1e6 * stretch, label="computed")
+        tip.set(ylabel="tip's displacement (µm)")
+        tip.legend()
+        ahead.plot(1e3 * found["time"], found["ahead"])
+        ahead.set(xlabel="time (ms)", ylabel="pressure 0.1 m ahead (Pa)")
+        output.mkdir(parents=True, exist_ok=True)
+        figure.savefig(output / "anisotropic_bar.png")
+    return stretch[-1], static
 
 
 if __name__ == "__main__":

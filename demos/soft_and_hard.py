@@ -13,9 +13,12 @@ is known, and the first gives $\lambda$. On a hard one $\lambda$ is known, and t
 $\varphi$. Here the radius and the speed of sound are 1.
 """
 
+from pathlib import Path
+
 from mpi4py import MPI
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy.sparse.linalg import factorized
 from scipy.spatial import ConvexHull
 
@@ -57,19 +60,26 @@ def echo(operators: tdbem.RetardedOperators, soft: bool) -> tuple[np.ndarray, np
     return times - (far.lead + 0.5) * dt, np.array(values)
 
 
-def main(nodes: int = 800) -> dict[str, float]:
+def main(nodes: int = 800, output: Path = Path("results")) -> dict[str, float]:
     operators = tdbem.RetardedOperators(ball(nodes), step_length=2 / np.sqrt(nodes))
-    errors = {}
-    for name, density in ("soft", 1e-8), ("hard", 1e8):  # the two limits of an elastic ball
-        solid = fsi.Solid(density, p_wave_speed=10, s_wave_speed=5)
-        times, computed = echo(operators, soft=name == "soft")
-        series = Sphere([(1.0, solid)], fsi.Fluid(1, 1))
+    figure, errors = Figure(figsize=(8, 5), layout="constrained"), {}
+    for panel, kind in zip(figure.subplots(2, sharex=True), ("soft", "rigid"), strict=True):
+        times, computed = echo(operators, soft=kind == "soft")
+        series = Sphere([(1.0, fsi.Boundary(kind))], fsi.Fluid(1, 1))
         exact = series.transient(fsi.PlaneWave((0, 0, 1), PULSE), "far_field", (0, 0, -1), times)
-        errors[name] = np.linalg.norm(computed - exact) / np.linalg.norm(exact)
+        errors[kind] = np.linalg.norm(computed - exact) / np.linalg.norm(exact)
+        panel.plot(times, exact, color="0.7", linewidth=4, label="series")
+        panel.plot(times, computed, label="computed")
+        panel.set(ylabel=f"{kind} ball's far field")
+    panel.set(xlabel="time")
+    panel.legend()
+    if MPI.COMM_WORLD.rank == 0:
+        output.mkdir(parents=True, exist_ok=True)
+        figure.savefig(output / "soft_and_hard.png")
     return errors
 
 
 if __name__ == "__main__":
     for name, error in main().items():
         if MPI.COMM_WORLD.rank == 0:
-            print(f"sound-{name}: {error:.1%} from the series")
+            print(f"{name}: {error:.1%} from the series")

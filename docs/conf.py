@@ -30,10 +30,9 @@ def tutorial(demo: Path) -> str:
     module = ast.parse(demo.read_text(encoding="utf-8"))
     title, _, text = ast.get_docstring(module).partition("\n")
     code = f"../../demos/{demo.name}\n:lines: {module.body[0].end_lineno + 2}-"
-    parts = [f"# {title.removesuffix('.')}", text, f"```{{literalinclude}} {code}\n```"]
-    if (HERE / "pictures" / f"{demo.stem}.png").exists():
-        parts.append(f"![{title}](../pictures/{demo.stem}.png)")
-    return "\n\n".join(parts)
+    picture = f"![{title}](../pictures/{demo.stem}.png)"
+    heading = f"# {title.removesuffix('.')}"
+    return "\n\n".join([heading, text, f"```{{literalinclude}} {code}\n```", picture])
 
 
 (HERE / "gallery").mkdir(exist_ok=True)

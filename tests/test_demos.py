@@ -21,8 +21,10 @@ def demo(name):
     return runpy.run_path(str(ROOT / "demos" / f"{name}.py"))["main"]
 
 
-def test_each_demo_has_a_test():
-    assert all(f"test_{path.stem}" in globals() for path in (ROOT / "demos").glob("*.py"))
+def test_each_demo_has_a_test_and_a_picture():
+    for path in (ROOT / "demos").glob("*.py"):
+        assert f"test_{path.stem}" in globals()
+        assert (ROOT / "docs" / "pictures" / f"{path.stem}.png").exists()
 
 
 def test_steel_ball(tmp_path):
@@ -41,8 +43,8 @@ def test_paper_cube(tmp_path):
     assert len(list(tmp_path.glob("*.png"))) == 5
 
 
-def test_anisotropic_bar():
-    computed, static = demo("anisotropic_bar")(2)
+def test_anisotropic_bar(tmp_path):
+    computed, static = demo("anisotropic_bar")(2, tmp_path)
     assert computed == pytest.approx(static, rel=2e-3)
 
 
@@ -72,9 +74,9 @@ def test_shock(tmp_path):
     assert all(fine[pole] < min(coarse[pole], 0.2) for pole in ("near", "far"))
 
 
-def test_soft_and_hard():
-    coarse, fine = (demo("soft_and_hard")(nodes) for nodes in (100, 400))
-    assert all(fine[kind] < min(0.03, coarse[kind] / 3) for kind in ("soft", "hard"))
+def test_soft_and_hard(tmp_path):
+    coarse, fine = (demo("soft_and_hard")(nodes, tmp_path) for nodes in (100, 400))
+    assert all(fine[kind] < min(0.03, coarse[kind] / 3) for kind in ("soft", "rigid"))
 
 
 def test_hull(tmp_path):

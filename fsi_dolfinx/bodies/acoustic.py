@@ -73,7 +73,7 @@ class FluidRegions:
         ]
 
     def link(self, solids: list[int], space: dolfinx.fem.FunctionSpace) -> csr_array:
-        """This rank's rows of L = ∫ χ (u·n) where they meet some solids, with n into those."""
+        """This rank's rows of L = ∫ χ (η·n) where they meet some solids, with n into those."""
         layout, mesh = self.layout, self.layout.mesh
         ds = layout.measure(layout.facing(self.numbers, solids), 2 * space.ufl_element().degree + 2)
         flow = ufl.dot(ufl.TrialFunction(space), ufl.FacetNormal(mesh))
@@ -83,13 +83,13 @@ class FluidRegions:
 def acoustic_medium(
     forms: dict[str, ufl.Form], scheme: Scheme, units: Units, dashpots: Sequence[ufl.Form] = ()
 ) -> Medium:
-    """With q as its velocity, so that each row is a flow of volume, as C v is."""
+    """With q as its velocity, so that each row is a flow of volume, as C U is."""
     scale = units.pressure * (units.dt / units.length) ** 2
     return Medium(forms, scale, scheme, units.dt, dashpots=dashpots)
 
 
 class AcousticMember:
-    """M q̇ + D q + A ∫q + L v + B vₙ = r. It meets the port only through vₙ. Collective."""
+    """M q̇ + D q + A ∫q + L U + B N = J. It meets the port only through N. Collective."""
 
     sign = -1.0
 
@@ -104,7 +104,7 @@ class AcousticMember:
         self.weak = weak
 
     def rows(self) -> csr_array:
-        """M R + D + A S."""
+        """M Θ + D + A S."""
         return self.medium.rows()
 
     def start(self, sources: Sequence[Source]) -> "AcousticMotion":
@@ -121,7 +121,7 @@ class AcousticMotion(MediumState):
         self.residual = member.weak and Residual(member.weak, sources)
 
     def begin(self, step: int, incidence: Incidence) -> Driven:
-        """The force is r."""
+        """The force is J."""
         force = self.residual.of_step(step, incidence.flux) if self.residual else self._still
         return Driven(force, self.carried())
 

@@ -128,7 +128,7 @@ class ElasticMember:
         return not self.comm.allreduce(self._watch.changed(), op=MPI.LOR)
 
     def rows(self) -> csr_array:
-        """M R + D + A S."""
+        """M Θ + D + A S."""
         return self.medium.rows()
 
     def start(self, sources: Sequence[Source]) -> "ElasticMotion":

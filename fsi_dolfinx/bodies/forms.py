@@ -111,8 +111,8 @@ def integrated(
     dx, dx_strain = (measure(degree=degree) for degree in degrees)
     forms = {"stiffness": elastic * dx_strain, "mass": inertial * dx}
     if any(solid.mass_damping or solid.stiffness_damping for solid in solids.values()):
-        alpha, beta = constants_of(layout, solids, "mass_damping", "stiffness_damping")
-        forms["damping"] = alpha * inertial * dx + beta * elastic * dx_strain
+        of_mass, of_stiffness = constants_of(layout, solids, "mass_damping", "stiffness_damping")
+        forms["damping"] = of_mass * inertial * dx + of_stiffness * elastic * dx_strain
     relaxations = {k: relaxation(solid) for k, solid in solids.items()}
     losses = [
         Loss(part, elastic * layout.measure(layout.cells([k]), degrees[1]))

@@ -120,7 +120,7 @@ class JoinedMotion:
     def right_side(
         self, step: int, incidence: Incidence, phi: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The members' rows and e Cᵀφⁿ⁻¹, less what the supports' motion takes."""
+        """The members' rows and e Cᵀφ⁻, less what the supports' motion takes."""
         dynamics, scheme = self._dynamics, self._dynamics.scheme
         driven = {name: motion.begin(step, incidence) for name, motion in self._motions.items()}
         fluid = self._motions.get("fluid")
@@ -138,7 +138,7 @@ class JoinedMotion:
         return self._factors * (rows - taken), self.swept(self._moved)
 
     def swept(self, velocity: np.ndarray) -> np.ndarray:
-        """C v."""
+        """C U."""
         return self._comm.allreduce(self._dynamics.sweep @ velocity.T).T
 
     def advance(self, velocity: np.ndarray, pressure: np.ndarray) -> Balance:

@@ -1,4 +1,4 @@
-"""Matter on finite elements, M v̇ + D v + A u = f with v = u̇, in scaled units."""
+"""Matter on finite elements, M ü + D u̇ + A u = F, in scaled units."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -28,12 +28,12 @@ class Stored(NamedTuple):
 
 
 class _Branches(NamedTuple):
-    """A material's relaxations. Each has a strain z with ż + rate · z = v, and pulls with b A z."""
+    """A material's relaxations. Each has a strain z with ż + γ z = u̇, and pulls with β A z."""
 
     stiffness: Matrix
-    weights: np.ndarray  # b
-    rates: np.ndarray
-    lags: np.ndarray  # (I + rate · S)⁻¹, which takes e zⁿ⁻¹ + S v to the moments of z
+    weights: np.ndarray  # β
+    rates: np.ndarray  # γ
+    lags: np.ndarray  # (1 + γ S)⁻¹, which takes e z⁻ + S U to the moments of z
 
 
 class Medium:
@@ -76,7 +76,7 @@ class Medium:
             self.branches.append(_Branches(Matrix(form, scale, comm), weights, dt * rates, lags))
 
     def rows(self) -> csr_array:
-        """This rank's of M R + D + A S, with the modes' signs. Modes run fastest."""
+        """This rank's of M Θ + D + A S, with the modes' signs. Modes run fastest."""
         scheme = self.scheme
         terms = [(self.mass, scheme.inertia), (self.stiffness, scheme.integral)]
         terms += [(damping, np.eye(scheme.modes)) for damping in self.dampings]
@@ -113,7 +113,7 @@ class MediumState:
         ]
 
     def carried(self) -> np.ndarray:
-        """What the step before leaves on the right side: M R e wⁿ⁻¹ − e A uⁿ⁻¹, and the losses'."""
+        """What the step before leaves on the right side: M Θ e w⁻ − e A u⁻, and the losses'."""
         scheme = self._medium.scheme
         rows = scheme.inertia @ scheme.constant * self._momentum - scheme.constant * self._elastic
         for part, (_, pulls) in zip(self._medium.branches, self._relaxing, strict=True):
@@ -121,13 +121,13 @@ class MediumState:
         return rows
 
     def advance(self, velocity: np.ndarray) -> Stored:
-        """End a step with the moments of v at this rank's unknowns."""
+        """End a step with U at this rank's unknowns."""
         medium = self._medium
         scheme, e = medium.scheme, medium.scheme.constant
         u, w, _ = self.kinematics
-        v = np.array([self._with_ghosts(mode) for mode in velocity])
-        acceleration = scheme.inertia @ (v - e * w)
-        self._go_on_from(Kinematics(u + v[0], w + acceleration[0], e * u + scheme.integral @ v))
+        U = np.array([self._with_ghosts(mode) for mode in velocity])
+        acceleration = scheme.inertia @ (U - e * w)
+        self._go_on_from(Kinematics(u + U[0], w + acceleration[0], e * u + scheme.integral @ U))
         strain = self.kinematics.u[self.owned] @ self._elastic / 2
         dissipated = sum(np.vdot(velocity, part.on_rows(velocity)) for part in medium.dampings)
         for part, state in zip(medium.branches, self._relaxing, strict=True):

@@ -110,7 +110,8 @@ def _divided(
         raise InputError("The bodies hardly reach into the fluid. Use smaller elements there.")
 
     used = np.unique(pieces.nodes[whole])
-    numbers = KDTree(points[used]).query(points)[1]
-    numbers[used] = np.arange(len(used))
+    numbers = np.searchsorted(used, np.arange(len(points)))
+    if len(lost := np.setdiff1d(pieces.nodes, used)):  # a sliver's node joins the nearest
+        numbers[lost] = KDTree(points[used]).query(points[lost])[1]
     pieces = pieces._replace(nodes=numbers[pieces.nodes])
     return Division(pieces, points[used], whole, [on[used] for on in waterlines])

@@ -142,8 +142,7 @@ class ShellMember:
     def __init__(self, shells: Shells, trace: Trace, scheme: Scheme, units: Units) -> None:
         self.shells = shells
         self.units = units
-        points, kinds = shell_law.nodes_and_kinds(shells.mixed)
-        labels = np.column_stack([points, kinds])
+        labels = shell_law.labels_of((shells.space, shells.rotation_space), shells.places)
         self.medium = Medium(
             shells.forms, 1 / units.force, scheme, units.dt, shells.losses, labels=labels
         )
@@ -155,7 +154,7 @@ class ShellMember:
         self.tests = trace.tests / units.force
 
     def rows(self) -> csr_array:
-        """M R + D + A S."""
+        """M Θ + D + A S."""
         return self.medium.rows()
 
     def start(self, sources: Sequence[Source]) -> "ShellMotion":

@@ -1,5 +1,6 @@
 """The linear shell of Campello, Pimenta and Wriggers (2003), in UFL. docs/shells.md has it."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import basix.ufl
@@ -12,7 +13,7 @@ ROTATION = "CR", 1, (3,)
 STRAIN_DEGREE, VALUE_DEGREE = 2, 4  # of the quadrature
 
 _SHEAR = 5 / 6
-_SOFTENING = 0.003  # α of Lyly, Stenberg and Vihinen
+_SOFTENING = 0.003  # after Lyly, Stenberg and Vihinen
 
 
 def shell_space(mesh: dolfinx.mesh.Mesh) -> dolfinx.fem.FunctionSpace:
@@ -113,10 +114,8 @@ def places_in(mixed: dolfinx.fem.FunctionSpace) -> list[tuple[Any, np.ndarray]]:
     return found
 
 
-def nodes_and_kinds(mixed: dolfinx.fem.FunctionSpace) -> tuple[np.ndarray, np.ndarray]:
-    """Each unknown's point, and which of the six components it is."""
-    parts = places_in(mixed)
-    points = np.vstack([np.repeat(V.tabulate_dof_coordinates(), 3, axis=0) for V, _ in parts])
-    kinds = np.concatenate([3 * k + np.arange(len(p)) % 3 for k, (_, p) in enumerate(parts)])
-    order = np.argsort(np.concatenate([places for _, places in parts]))
-    return points[order], kinds[order]
+def labels_of(spaces: Sequence[Any], places: Sequence[np.ndarray]) -> np.ndarray:
+    """A row for each unknown of both spaces: its point, and which of the six components it is."""
+    points = np.vstack([np.repeat(V.tabulate_dof_coordinates(), 3, axis=0) for V in spaces])
+    kinds = np.concatenate([3 * k + np.arange(len(part)) % 3 for k, part in enumerate(places)])
+    return np.column_stack([points, kinds])[np.argsort(np.concatenate(places))]

@@ -40,7 +40,7 @@ class WeakPart(NamedTuple):
 
 
 class Residual:
-    """r = M₀ ṗ + A₀ ∫p + B v, for the incident pressure and normal velocity. Collective.
+    """J = M₀ ṗ + A₀ ∫p + B N, for the incident pressure and normal velocity. Collective.
 
     Attributes:
         state: ∫p and p, as the scheme has them at the end of the last step.

@@ -1,4 +1,4 @@
-"""The wet walls that are soft, an impedance or a fluid's: Z I vₙ + I p − Bᵀq = −H."""
+"""The wet walls that are soft, an impedance or a fluid's: Z I N + I p − Bᵀq = −H."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -36,10 +36,8 @@ def identity(case: Case, signals: list[Signal], folder: Path) -> dict[str, Any]:
         tables["time"]["end"] = case.time.end
     if paths := mesh_paths(case.mesh, folder):
         digests = [hashlib.sha256(read_bytes(path)).hexdigest() for path in paths]
-        names = [path.stem for path in paths] * isinstance(
-            case.mesh.file, list
-        )  # which are the regions'
-        tables["mesh"]["file"] = " ".join(digests + names)
+        regions = [path.stem for path in paths] if isinstance(case.mesh.file, list) else []
+        tables["mesh"]["file"] = " ".join(digests + regions)
     for table, signal in zip(with_signals(tables), signals, strict=True):
         if isinstance(signal, Measured):
             samples = np.array([signal.times, signal.values], dtype="<f8")

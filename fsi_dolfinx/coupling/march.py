@@ -47,9 +47,15 @@ class March:
         """Those that remain, up to step `last`. Collective."""
         while self.step < last:
             (reading,) = March.advance([self])
-            self._cavitation.check((self.step + 0.5) * self._units.dt, self._mean_pressure)
+            self._check_tension()
             log_progress("Marching", self.step, last)
             yield reading
+
+    def _check_tension(self) -> None:
+        """On the total pressure's mean over each hat and the newest step."""
+        tested = self._stepper.mass @ self._levels[-1].surface.pressure[0] + self._incident
+        t = (self.step + 0.5) * self._units.dt
+        self._cavitation.check(t, self._units.pressure * tested / self._hats)
 
     @staticmethod
     def advance(marches: Sequence["March"]) -> list[Reading]:
@@ -66,8 +72,7 @@ class March:
         port, units = self._port, self._units
         newest = self._stepper.finish(begun, solved)
         self._guard.check(self.step + 2, newest)
-        tested = self._stepper.mass @ newest.surface.pressure[0] + begun.incident
-        self._mean_pressure = units.pressure * tested / self._hats  # the total, over each hat
+        self._incident = begun.incident
         levels = *self._levels, newest
         self._levels = levels[1:]
         self.step += 1

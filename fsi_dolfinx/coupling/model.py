@@ -29,10 +29,11 @@ from fsi_dolfinx.physics.timing import timed
 from fsi_dolfinx.runtime.parallel import thread_count, together
 from fsi_dolfinx.runtime.stopwatch import Stopwatch
 from fsi_dolfinx.tdbem.images import Image, heard
+from fsi_dolfinx.tdbem.kernels.rules import FINEST
 from fsi_dolfinx.tdbem.stored import StoredPairs
 
 MOST_STEPS = 10_000_000
-_LONGEST_CROSSING = 30  # steps for the median wetted triangle: about twice the outer rules' 16
+_LONGEST_CROSSING = 2 * FINEST  # steps for the median wetted triangle
 _OVERSHOOT = 0.01  # an end this many steps past a whole number is that number, rounded in typing
 _STEPS_AHEAD, _ELEMENTS_AHEAD = 4, 10  # by which outputs and distant sums look past the end
 _OTHER_MESHES = 0.25  # of an element: a finer mesh may come this much nearer to a wave

@@ -62,9 +62,7 @@ class BodyBlocks(NamedTuple):
 
     own: csr_array  # for all modes, which run fastest
     pull: csr_array  # Cᵀ, for one mode
-    coordinates: (
-        np.ndarray | None
-    )  # of a lone solid's nodes, from which multigrid gets the rigid motions
+    coordinates: np.ndarray | None  # of a lone solid's nodes, for multigrid's rigid motions
 
 
 class Incidence(NamedTuple):
@@ -93,7 +91,7 @@ class Motion(Protocol):
     def right_side(
         self, step: int, incidence: Incidence, phi: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Begin a step: the body's rows, and the part of C v that is imposed.
+        """Begin a step: the body's rows, and the part of C U that is imposed.
 
         Args:
             step: Its number, from 1.
@@ -102,7 +100,7 @@ class Motion(Protocol):
         """
 
     def swept(self, velocity: np.ndarray) -> np.ndarray:
-        """C v, from the solution's part."""
+        """C U, from the solution's part."""
 
     def advance(self, velocity: np.ndarray, pressure: np.ndarray) -> Balance:
         """End the step with the solution's part, and the scattered pressure that it met."""

@@ -1,7 +1,7 @@
 """Smooth fields on the surface, from their moments against the hats.
 
 A Galerkin pressure is nearly the L² projection of the true one. So its nodal values are off by
-(kh)²/12, but its moments are far better, and a polynomial that has those moments is too.
+(ω Δx)²/12, but its moments are far better, and a polynomial that has those moments is too.
 """
 
 import math

@@ -11,7 +11,7 @@ from fsi_dolfinx.tdbem.kernels.bases import TimeBasis
 
 @dataclass(frozen=True, eq=False)
 class Scheme:
-    """On each step the pressure, the flux λ and the velocity v are sums of a few modes bᵢ.
+    """On each step the pressure, the flux λ and the velocity are sums of a few modes bᵢ.
 
     Attributes:
         basis: The modes, as the retarded operators see them.
@@ -19,9 +19,9 @@ class Scheme:
         order: Of its error, in the step and the size together.
         nodes: Where in a step the data are sampled.
         tests: (modes, nodes): the weights that give the data's moments.
-        integral: S, with Sᵢⱼ = ∫ bᵢ(t) ∫₀ᵗ bⱼ. The moments of u are e uⁿ⁻¹ + S v.
-        inertia: R. The moments of the acceleration are R (v − e wⁿ⁻¹).
-        flux_weight: μ. The mean of λ over step n is μ λⁿ + (1 − μ) λⁿ⁻¹.
+        integral: S, with Sᵢⱼ = ∫ bᵢ(t) ∫₀ᵗ bⱼ. The moments of u are e u⁻ + S U.
+        inertia: Θ. The moments of the acceleration are Θ (U − e w⁻).
+        flux_weight: μ. The mean of λ over a step is μ of its own, and 1 − μ of the last step's.
         damping: α, which acts on the flux that the boundary condition misses.
         symmetric: Whether the step matrix is.
         recovers: Whether pressures on the surface are recovered from their moments.

@@ -61,7 +61,7 @@ class Begun(NamedTuple):
     before: Level
     g: np.ndarray  # G
     growth: np.ndarray  # of its near field
-    imposed: np.ndarray  # the part of C v that the supports give
+    imposed: np.ndarray  # the part of C U that the supports give
     incident: np.ndarray  # the mean of its pressure, tested with the hats
 
 

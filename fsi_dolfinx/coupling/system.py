@@ -18,8 +18,8 @@ from fsi_dolfinx.tdbem.stored import Instant
 class Fields(NamedTuple):
     """The unknowns of a step, or the rows that go with them. Each has a row for each mode."""
 
-    velocity: np.ndarray  # v, at this rank's unknowns of the body
-    potential: np.ndarray  # φ at the step's end, then the pressure's higher modes
+    velocity: np.ndarray  # U, at this rank's unknowns of the body
+    potential: np.ndarray  # P: φ at the step's end, then the pressure's higher modes
     flux: np.ndarray  # λ
     missed: np.ndarray  # ε, which is zero in a scheme with no damping
 

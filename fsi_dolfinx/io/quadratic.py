@@ -10,10 +10,10 @@ import dolfinx
 import numpy as np
 from scipy.spatial import KDTree
 
+from fsi_dolfinx.meshing.elements import EDGES
 from fsi_dolfinx.runtime import compat
 from fsi_dolfinx.runtime.parallel import joined
 
-_VTK_EDGES = np.array([[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]])
 _MIRRORED = [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]  # VTK's nodes, with two corners swapped
 _EIGHTHS = np.array(  # of a quadratic cell, in VTK's numbers
     [
@@ -30,9 +30,8 @@ _EIGHTHS = np.array(  # of a quadratic cell, in VTK's numbers
 
 
 def _with_midpoints(corners: np.ndarray) -> np.ndarray:
-    return np.concatenate(
-        [corners, corners[:, _VTK_EDGES[: 3 * corners.shape[2] - 3]].mean(axis=2)], axis=1
-    )
+    edges = EDGES["tetrahedron" if corners.shape[1] == 4 else "triangle"]
+    return np.concatenate([corners, corners[:, edges].mean(axis=2)], axis=1)
 
 
 class QuadraticCells:

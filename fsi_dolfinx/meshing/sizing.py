@@ -52,5 +52,5 @@ class Sizing:
 
 
 def ratio(a: float, b: float) -> float:
-    """A / b without the last digits, which vary with the unit of length and can change a mesh."""
+    """Without the last digits, which vary with the unit of length and can change a mesh."""
     return float(f"{a / b:.12g}")

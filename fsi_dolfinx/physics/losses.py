@@ -14,7 +14,7 @@ _SAMPLES = 200
 
 
 class Relaxation(NamedTuple):
-    """The moduli's factor is ``static + Σ weights · s / (s + rates)``, with s = d/dt."""
+    """The moduli's factor is β₀ + Σ β ∂ₜ / (∂ₜ + γ): `static` is β₀, `weights` β and `rates` γ."""
 
     static: float
     weights: np.ndarray
@@ -34,11 +34,11 @@ def relaxation(solid: Solid) -> Relaxation:
             "A solid with a loss_factor needs a loss_frequency here: the frequency, in Hz, at "
             "which its moduli hold. Take the middle of the signal's band."
         )
-    eta = solid.loss_factor
+    loss = solid.loss_factor
     omega = np.geomspace(*BAND, _SAMPLES)[:, None]
     terms = 1j * omega / (1j * omega + _RATES)
-    size = omega ** (2 / np.pi * np.arctan(eta))  # of a modulus whose loss factor is constant
-    weights = nnls((terms.imag - eta * terms.real) / size, eta / size[:, 0])[0]
+    size = omega ** (2 / np.pi * np.arctan(loss))  # of a modulus whose loss factor is constant
+    weights = nnls((terms.imag - loss * terms.real) / size, loss / size[:, 0])[0]
     scale = 1 / (1 + weights @ (1 / (1 + _RATES**2)))
     used = weights > 0
     return Relaxation(scale, scale * weights[used], 2 * np.pi * solid.loss_frequency * _RATES[used])

@@ -23,6 +23,7 @@ FLUIDS = {"air": (1.204, 343.0), "sea_water": (1026.8, 1477.3), "water": (998.0,
 
 BOUNDARIES = ("rigid", "soft", "impedance")
 _LOSSIEST = 1.5  # the loss factor up to which `losses.relaxation` holds its 5%
+_MISMATCH = 100  # of two fluids' impedances, beyond which almost no sound passes between them
 
 _SPELLINGS = {"aluminum": "aluminium", "seawater": "sea_water"}
 
@@ -47,8 +48,9 @@ class Solid:
         s_wave_speed: m/s.
         lame_lambda: Pa, with `lame_mu`.
         lame_mu: Pa.
-        mass_damping: Rayleigh's α, in 1/s: the damping is α · mass + β · stiffness.
-        stiffness_damping: Rayleigh's β, in s.
+        mass_damping: In 1/s. Rayleigh's damping is this times the mass, plus the next times the
+            stiffness.
+        stiffness_damping: In s.
         loss_factor: The moduli's imaginary part over their real part, as of a coating.
         loss_frequency: In Hz. Causal moduli grow with frequency, and have the given real parts
             here. The loss factor holds from a hundredth of this to eight times it. A case and
@@ -202,9 +204,6 @@ def for_band(solid: Solid, highest_frequency: float) -> Solid:
     solid = copy.copy(solid)
     object.__setattr__(solid, "loss_frequency", highest_frequency / 2)
     return solid
-
-
-_MISMATCH = 100  # of two fluids' impedances, beyond which almost no sound passes between them
 
 
 def felt_speed(region: Fluid, around: Fluid) -> float:

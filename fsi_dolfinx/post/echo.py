@@ -90,9 +90,7 @@ class Echo:
         self._samples: list[np.ndarray] = []
         points = model.port.positions
         centre = (points.min(axis=0) + points.max(axis=0)) / 2
-        self.wavenumbers = wavenumbers = (
-            2 * np.pi * self.frequencies / model.units.fluid.sound_speed
-        )
+        self.wavenumbers = 2 * np.pi * self.frequencies / model.units.fluid.sound_speed
         self._far = []
         weights = []
         back = []
@@ -101,7 +99,8 @@ class Echo:
             targets = directions_from(centre, -onward if directions is None else directions)
             self._far.append(RadiatedPressure(model, targets))
             back.append(np.isclose(targets.places, -onward, 0, 1e-9).all(axis=1))
-            to_the_origin = np.exp(-1j * np.outer(wavenumbers, (onward - targets.places) @ centre))
+            detours = (onward - targets.places) @ centre
+            to_the_origin = np.exp(-1j * np.outer(self.wavenumbers, detours))
             with np.errstate(divide="ignore", invalid="ignore"):
                 weights.append(to_the_origin / self._incident(wave, centre, self._far[-1].lead))
         self._weights = np.hstack(weights)

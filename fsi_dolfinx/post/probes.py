@@ -2,12 +2,7 @@
 
 from dataclasses import dataclass
 
-from fsi_dolfinx.errors import (
-    InputError,
-    check_direction,
-    check_vector,
-    unknown,
-)
+from fsi_dolfinx.errors import InputError, check_direction, check_vector, unknown
 from fsi_dolfinx.physics.sources import Point
 
 UNITS = {

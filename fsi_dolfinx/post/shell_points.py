@@ -11,7 +11,7 @@ from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.coupling.readout import DISPLACEMENT
 from fsi_dolfinx.errors import InputError, place
 from fsi_dolfinx.post.locating import SNAP, Located
-from fsi_dolfinx.post.solid_points import von_mises
+from fsi_dolfinx.post.solid_points import MovingPoint, unknowns_at, von_mises
 from fsi_dolfinx.runtime import compat
 from fsi_dolfinx.runtime.jit import compiled_expression
 from fsi_dolfinx.tdbem.kernels.geometry import nearest_points
@@ -39,7 +39,7 @@ class FaceStresses:
         """(cells, 2, 9) at barycentric `weights`. Each cell's normal leaves the first face."""
         start = 0
         for part in self._parts:
-            unknowns = (3 * part.function_space.dofmap.list[cells, :, None] + np.arange(3)).ravel()
+            unknowns = unknowns_at(part.function_space.dofmap.list[cells])
             part.x.array[unknowns] = reading.motion(DISPLACEMENT, earlier, start + unknowns)
             start += len(part.x.array)
         self._stress.interpolate(self._expression, cells)
@@ -47,8 +47,8 @@ class FaceStresses:
         return np.einsum("ck,ckfs->cfs", weights, self._stress.x.array.reshape(-1, 2, 9)[corners])
 
 
-class ShellPoint:
-    """As `SolidPoint`. Motion is the middle surface's, and stress that of the nearer face."""
+class ShellPoint(MovingPoint):
+    """A point of a shell. Motion is the middle surface's, stress the nearer face's. Collective."""
 
     def __init__(self, shells: Shells, point: tuple[float, float, float]) -> None:
         mesh = shells.space.mesh
@@ -65,24 +65,17 @@ class ShellPoint:
         found = gaps <= least + _TIE * sizes
         count = mesh.comm.allreduce(int(found.sum()))
         self._weights = weights[found]
-        self._located = Located(
-            np.zeros(found.sum(), dtype=int), cells[found], weights[found, 1:], np.array([count])
-        )
-        nodes, self._reader = self._located.reader(shells.space)
-        self._unknowns = (3 * nodes[:, None] + np.arange(3)).ravel()
+        numbers = np.zeros(found.sum(), dtype=int)
+        located = Located(numbers, cells[found], weights[found, 1:], np.array([count]))
+        super().__init__(located, shells.space)
         normals = doubled[near] / np.linalg.norm(doubled[near], axis=1, keepdims=True)
         heights = (-(feet * normals).sum(axis=1) / thickness)[found]
         self._faces = np.column_stack([heights > -0.25, heights < 0.25])
 
-    def motion(self, reading: Reading, derivative: int, earlier: float) -> np.ndarray:
-        """The displacement, or a derivative."""
-        values = reading.motion(derivative, earlier, self._unknowns)
-        return (self._reader @ values.reshape(-1, 3))[0]
-
     def stress(self, stress: FaceStresses, reading: Reading, earlier: float) -> float:
         """Von Mises's. In the middle half of the wall it is the higher of the two faces'."""
-        tensors = stress.at(reading, self._located.cells, self._weights, earlier)
-        return (von_mises(tensors) * self._faces).max(axis=1).sum() / self._located.counts[0]
+        tensors = stress.at(reading, self.located.cells, self._weights, earlier)
+        return (von_mises(tensors) * self._faces).max(axis=1).sum() / self.located.counts[0]
 
 
 def _feet(

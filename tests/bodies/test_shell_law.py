@@ -38,7 +38,8 @@ class Dry:
                 (law.inertial(*arguments), shell_law.VALUE_DEGREE),
             )
         )
-        self.x, self.kind = shell_law.nodes_and_kinds(space)
+        labels = shell_law.labels_of(*zip(*shell_law.places_in(space), strict=True))
+        self.x, self.kind = labels[:, :3], labels[:, 3].astype(int)
         self.free = np.ones(len(self.kind), dtype=bool)
 
     def hold(self, axis, value, *kinds):

@@ -64,12 +64,8 @@ def _tips(
             continue
         turn = np.linspace(low[0], high[0], 12, endpoint=False)
         for pole, other in (low[1], high[1]), (high[1], low[1]):
-            apex, ring = (
-                model.getValue(2, face, np.insert(turn[:, None], 1, v, axis=1).ravel()).reshape(
-                    -1, 3
-                )
-                for v in (pole, pole + _NEAR * (other - pole))
-            )
+            places = [(u, v) for v in (pole, pole + _NEAR * (other - pole)) for u in turn]
+            apex, ring = model.getValue(2, face, np.ravel(places)).reshape(2, -1, 3)
             if np.ptp(apex, axis=0).max() < _POINT * diagonal:
                 rays = ring - apex
                 axis = (rays / np.linalg.norm(rays, axis=1, keepdims=True)).mean(axis=0)

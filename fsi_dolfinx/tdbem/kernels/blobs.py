@@ -1,7 +1,7 @@
 """The entries of distant pairs, from a few moments of each hat: docs/distant-pairs.md.
 
-Lengths and times are in samples, and s is the derivative in time. An entry is a delay times a
-series in s, which `write_taps` turns into a short filter. Each lane is one pair.
+Lengths and times are in samples. An entry is a delay times a series in ∂ₜ, which `write_taps`
+turns into a short filter. Each lane is one pair.
 """
 
 import math
@@ -24,29 +24,29 @@ AREA, CENTRE, NORMAL, SPREAD, BEND, ROWS = 0, 1, 4, 7, 13, 19
 _KURTOSIS = 0.025  # a hat's fourth cumulant over 4! is minus this, times its variance squared
 
 Tensor = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
-Series = tuple[Lanes, ...]  # the coefficients of 1, s, s², …
+Series = tuple[Lanes, ...]  # the coefficients of 1, ∂ₜ, ∂ₜ², …
 
 
 class Blob(NamedTuple):
-    """A hat from afar. Means are weighted by the hat, and ξ runs from its centre."""
+    """A hat from afar. Means are weighted by the hat, and y runs from its centre."""
 
     area: Lanes
     centre: Vector
     normal: Vector  # the mean of n
-    spread: Tensor  # Σ, the mean of ξ ξ
-    bend: Tensor  # T, the symmetric part of the mean of n ξ
+    spread: Tensor  # Ξ, the mean of y y
+    bend: Tensor  # Λ, the symmetric part of the mean of n y
 
 
 class Sight(NamedTuple):
-    """A blob along a direction e."""
+    """A blob along a direction r̂."""
 
-    facing: Lanes  # n·e
-    spread: Vector  # Σ e
-    width: Lanes  # e·Σ e
-    size: Lanes  # tr Σ
-    bend: Vector  # T e
-    tilt: Lanes  # e·T e
-    curvature: Lanes  # tr T
+    facing: Lanes  # n·r̂
+    spread: Vector  # Ξ r̂
+    width: Lanes  # r̂·Ξ r̂
+    size: Lanes  # tr Ξ
+    bend: Vector  # Λ r̂
+    tilt: Lanes  # r̂·Λ r̂
+    curvature: Lanes  # tr Λ
 
 
 @inline
@@ -96,17 +96,17 @@ def _applied(tensor: Tensor, a: Vector) -> Vector:
 
 
 @inline
-def sight(blob: Blob, e: Vector) -> Sight:
-    """How a blob looks along e."""
-    spread = _applied(blob.spread, e)
-    bend = _applied(blob.bend, e)
+def sight(blob: Blob, along: Vector) -> Sight:
+    """How a blob looks along r̂."""
+    spread = _applied(blob.spread, along)
+    bend = _applied(blob.bend, along)
     return Sight(
-        dot(blob.normal, e),
+        dot(blob.normal, along),
         spread,
-        dot(spread, e),
+        dot(spread, along),
         blob.spread[0] + blob.spread[1] + blob.spread[2],
         bend,
-        dot(bend, e),
+        dot(bend, along),
         blob.bend[0] + blob.bend[1] + blob.bend[2],
     )
 
@@ -120,7 +120,7 @@ def share(r: Lanes, blend: tuple[float, float]) -> Lanes:
 
 @inline
 def pulse(amplitude: Lanes, late: Lanes, width: Lanes, squares: Lanes) -> Series:
-    """Amplitude · exp(−s late + s² (width + `BLUR`)/2 − s⁴ `_KURTOSIS` squares), to `TAPS` terms.
+    """Amplitude · exp(−late ∂ₜ + (width + `BLUR`) ∂ₜ²/2 − `_KURTOSIS` squares ∂ₜ⁴), as a series.
 
     `late` is the delay past the middle of the taps, and `squares` the sum of each hat's width².
     """
@@ -145,7 +145,7 @@ def single(q: Lanes, width: Lanes, size: Lanes) -> Series:
 
 @inline
 def double(q: Lanes, y: Sight, sign: float, width: Lanes, size: Lanes, across: Lanes) -> Series:
-    """K over the `pulse`, from the hat y, which sign · e leaves. `across` is its n·(Σ + Σ) e."""
+    """K over the `pulse`, from the hat y, which sign · r̂ leaves. `across` is its n·Ξ r̂."""
     a1 = sign * y.facing - q * y.curvature
     a2 = y.tilt + sign * q * ((2.5 * width - 0.5 * size) * y.facing - across)
     return q * (a1 + 3.0 * q * a2), a1 + 3.0 * q * a2, a2
@@ -155,7 +155,7 @@ def double(q: Lanes, y: Sight, sign: float, width: Lanes, size: Lanes, across: L
 def hypersingular(
     q: Lanes, one: Blob, other: Blob, x: Sight, y: Sight, across: tuple[Lanes, Lanes]
 ) -> Series:
-    """W over the `pulse`, where e runs from the other hat, y, to the one, x."""
+    """W over the `pulse`, where r̂ runs from the other hat, y, to the one, x."""
     width, size = x.width + y.width, x.size + y.size
     normals, facing = dot(one.normal, other.normal), x.facing * y.facing
     bends = x.curvature * y.facing - y.curvature * x.facing
@@ -170,7 +170,7 @@ def hypersingular(
 
 
 def _taps_of_powers() -> np.ndarray:
-    """M, such that the taps M c have a response whose series in s begins with c."""
+    """M, such that the taps M c have a response whose series in ∂ₜ begins with c."""
     places = np.arange(TAPS) - (TAPS - 1) / 2
     series = [(-places) ** n / math.factorial(n) for n in range(TAPS)]
     return np.linalg.inv(series).astype(np.float32)

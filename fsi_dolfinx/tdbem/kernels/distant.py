@@ -163,7 +163,7 @@ def listener_sums(width: int) -> Callable[..., None]:
     def hear(
         k: int, group: int, taps: np.ndarray, past: np.ndarray, now: int, sums: np.ndarray
     ) -> None:
-        """Give a listener a group's S λ − D φ."""
+        """Give a listener a group's part of −v."""
         room = past.shape[2]
         total = load(sums, k * width, width)
         for lane in range(LANES):

@@ -62,25 +62,25 @@ def times(a: tuple[Lanes, Lanes], b: tuple[Lanes, Lanes]) -> tuple[Lanes, Lanes]
 
 @inline
 def minus(a: Vector, b: Vector) -> Vector:
-    """A − b."""
+    """The difference a − b."""
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
 @inline
 def scaled(a: Vector, factor: Lanes) -> Vector:
-    """Factor · a."""
+    """The vector a, times a factor."""
     return a[0] * factor, a[1] * factor, a[2] * factor
 
 
 @inline
 def dot(a: Vector, b: Vector) -> Lanes:
-    """A · b."""
+    """The product a · b."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @inline
 def cross(a: Vector, b: Vector) -> Vector:
-    """A × b."""
+    """The product a × b."""
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 

@@ -1,4 +1,4 @@
-"""Matrix entries, as differences of the `moments` over the radius: the table of docs/method.md.
+"""Matrix entries, as differences of the `moments` over the radius: docs/retarded-matrices.md.
 
 Each function takes the moments' row for a lag, and one pair of hats, `k`. It writes their
 channels to `out` from the column `at` on, in groups whose lanes stand side by side.
@@ -11,18 +11,18 @@ import numpy as np
 
 from fsi_dolfinx.tdbem.kernels.compiling import inline
 from fsi_dolfinx.tdbem.kernels.moments import (
-    D1,
-    D1_BACK,
-    D2,
-    D2_BACK,
-    D3,
-    D3_BACK,
-    F0,
-    F1,
-    F2,
     Q2,
     Q3,
     Q4,
+    X0,
+    X1,
+    X2,
+    Y1,
+    Y1_BACK,
+    Y2,
+    Y2_BACK,
+    Y3,
+    Y3_BACK,
     get,
     put,
 )
@@ -45,8 +45,8 @@ class Pair(NamedTuple):
     """The factors of a pair of hats."""
 
     scale: Lanes  # the outer area, over 4π
-    curls: Lanes  # curl a · curl b
-    normals: Lanes  # n_x·n_y
+    curls: Lanes  # κ
+    normals: Lanes  # ν
     swapped: Lanes
     twinned: Lanes
 
@@ -102,23 +102,23 @@ def _group(pair: Pair, hypersingular: Lanes, single: Lanes, direct: Lanes, back:
 @inline
 def _lowest(table: np.ndarray, row: int, k: int, pair: Pair, single: Lanes) -> Lanes:
     """The group that every basis has, in which W and K act on a φ that is linear on each step."""
-    hypersingular = pair.curls * _third(table, row, Q2) + pair.normals * _third(table, row, F0 + k)
-    direct = _second(table, row, D1 + k)
-    return _group(pair, hypersingular, single, direct, _second(table, row, D1_BACK + k))
+    hypersingular = pair.curls * _third(table, row, Q2) + pair.normals * _third(table, row, X0 + k)
+    direct = _second(table, row, Y1 + k)
+    return _group(pair, hypersingular, single, direct, _second(table, row, Y1_BACK + k))
 
 
 @inline
 def energy(table: np.ndarray, row: int, k: int, pair: Pair, out: np.ndarray, at: int) -> None:
     """One group."""
-    put(out, 0, at, _lowest(table, row, k, pair, _first(table, row, F0 + k)))
+    put(out, 0, at, _lowest(table, row, k, pair, _first(table, row, X0 + k)))
 
 
 @inline
 def paper(table: np.ndarray, row: int, k: int, pair: Pair, out: np.ndarray, at: int) -> None:
     """One group, and the two channels of its own adjoint."""
-    put(out, 0, at, _lowest(table, row, k, pair, _second(table, row, F1 + k)))
-    direct = _third(table, row, D2 + k)
-    put(out, 0, at + ADJOINT, _both_ways(pair, direct, _third(table, row, D2_BACK + k)))
+    put(out, 0, at, _lowest(table, row, k, pair, _second(table, row, X1 + k)))
+    direct = _third(table, row, Y2 + k)
+    put(out, 0, at + ADJOINT, _both_ways(pair, direct, _third(table, row, Y2_BACK + k)))
 
 
 @inline
@@ -126,14 +126,14 @@ def energy4(table: np.ndarray, row: int, k: int, pair: Pair, out: np.ndarray, at
     """The groups of ψ₀₀, ψ₀₁ and ψ₁₁."""
     energy(table, row, k, pair, out, at)
 
-    single = _psi_01(table, row, F0 + k, F1 + k)
+    single = _psi_01(table, row, X0 + k, X1 + k)
     hypersingular = pair.curls * _psi_01(table, row, Q2, Q3) + pair.normals * single
-    direct = _psi_01(table, row, D1 + k, D2 + k)
-    back = _psi_01(table, row, D1_BACK + k, D2_BACK + k)
+    direct = _psi_01(table, row, Y1 + k, Y2 + k)
+    back = _psi_01(table, row, Y1_BACK + k, Y2_BACK + k)
     put(out, 0, at + GROUP, _group(pair, hypersingular, single, direct, back))
 
-    single = _psi_11(table, row, F0 + k, F1 + k, F2 + k)
+    single = _psi_11(table, row, X0 + k, X1 + k, X2 + k)
     hypersingular = pair.curls * _psi_11(table, row, Q2, Q3, Q4) + pair.normals * single
-    direct = _psi_11(table, row, D1 + k, D2 + k, D3 + k)
-    back = _psi_11(table, row, D1_BACK + k, D2_BACK + k, D3_BACK + k)
+    direct = _psi_11(table, row, Y1 + k, Y2 + k, Y3 + k)
+    back = _psi_11(table, row, Y1_BACK + k, Y2_BACK + k, Y3_BACK + k)
     put(out, 0, at + 2 * GROUP, _group(pair, hypersingular, single, direct, back))

@@ -1,8 +1,8 @@
 """Exact integrals over the part of a triangle that lies within a distance R of a point x.
 
 Each lane holds its own point and triangle. The point is at height d over the triangle's plane,
-ρ is the in-plane vector from its foot, r² = ρ² + d², and b is one of the three hat functions.
-Edge k lies opposite corner k. docs/method.md derives the formulas, under "Inner integrals".
+ζ is the in-plane vector from its foot, r² = ζ² + d², and ξ is one of the three hats. Edge k lies
+opposite corner k. docs/retarded-matrices.md derives the formulas, under "Inner integrals".
 """
 
 import math
@@ -37,14 +37,14 @@ class Triangle(NamedTuple):
     lengths: Vector
     tangents: tuple[Vector, Vector, Vector]
     outward: tuple[Vector, Vector, Vector]  # m, the edges' normals in the plane
-    slopes: Vector  # ∇b = −slope · m
+    slopes: Vector  # ∇ξ = −slope · m
 
 
 class Edge(NamedTuple):
     """An edge as seen from x: s runs along it, and is zero at the point nearest to x."""
 
-    p: Lanes  # m·ρ, positive when the foot is on the triangle's side
-    q2: Lanes  # p² + d²
+    offset: Lanes  # a = m·ζ, positive when the foot is on the triangle's side
+    gap2: Lanes  # a² + d²
     s0: Lanes
     s1: Lanes
     r0: Lanes
@@ -59,12 +59,12 @@ class View(NamedTuple):
 
 
 class Chord(NamedTuple):
-    """The piece a < s < b of an edge that lies in the ball."""
+    """The piece of an edge that lies in the ball."""
 
-    a: Lanes
-    b: Lanes
-    ra: Lanes
-    rb: Lanes
+    start: Lanes  # s₋
+    end: Lanes  # s₊
+    r_start: Lanes
+    r_end: Lanes
     length: Lanes  # ∫ ds
     log: Lanes  # ∫ ds / r
     distance: Lanes  # ∫ r ds
@@ -75,7 +75,7 @@ class Cut(NamedTuple):
 
     radius: Lanes
     chords: tuple[Chord, Chord, Chord]
-    arc: Lanes  # the angle of the ball's rim that lies in the triangle
+    arc: Lanes  # Ω_arc, the angle of the ball's rim that lies in the triangle
     solid_angle: Lanes  # ∫ d / r³
     inverse: Lanes  # ∫ 1 / r
     area: Lanes  # ∫ 1
@@ -99,8 +99,8 @@ def describe(corners: tuple[Vector, Vector, Vector]) -> Triangle:
 
 @inline
 def _edge(triangle: Triangle, k: int, start: Vector, r0: Lanes, r1: Lanes, d: Lanes) -> Edge:
-    p, s0 = dot(triangle.outward[k], start), dot(triangle.tangents[k], start)
-    return Edge(p, p * p + d * d, s0, s0 + triangle.lengths[k], r0, r1)
+    a, s0 = dot(triangle.outward[k], start), dot(triangle.tangents[k], start)
+    return Edge(a, a * a + d * d, s0, s0 + triangle.lengths[k], r0, r1)
 
 
 @inline
@@ -121,26 +121,26 @@ def view_from(x: Vector, triangle: Triangle) -> View:
 
 @inline
 def _clip(edge: Edge, radius: Lanes) -> Chord:
-    reach = math.sqrt(max(radius * radius - edge.q2, 0.0))
-    a = min(max(-reach, edge.s0), edge.s1)
-    b = min(max(reach, edge.s0), edge.s1)
-    ra = min(edge.r0, radius)
-    rb = min(edge.r1, radius)
-    length = b - a
+    reach = math.sqrt(max(radius * radius - edge.gap2, 0.0))
+    start = min(max(-reach, edge.s0), edge.s1)
+    end = min(max(reach, edge.s0), edge.s1)
+    r0 = min(edge.r0, radius)
+    r1 = min(edge.r1, radius)
+    length = end - start
     # Two forms of one ratio: the second cancels when x lies close beside the chord.
-    beside = (a * b < 0.0) & (edge.q2 < length * length)
-    top = where(beside, (ra - a) * (rb + b), ra + rb + length)
-    bottom = max(where(beside, edge.q2, ra + rb - length), _TINY)
+    beside = (start * end < 0.0) & (edge.gap2 < length * length)
+    top = where(beside, (r0 - start) * (r1 + end), r0 + r1 + length)
+    bottom = max(where(beside, edge.gap2, r0 + r1 - length), _TINY)
     log = log_ratio(top, bottom, where(beside, top - bottom, 2.0 * length))
-    return Chord(a, b, ra, rb, length, log, 0.5 * (b * rb - a * ra + edge.q2 * log))
+    return Chord(start, end, r0, r1, length, log, 0.5 * (end * r1 - start * r0 + edge.gap2 * log))
 
 
 @inline
 def _outside(edge: Edge, chord: Chord) -> tuple[Lanes, Lanes]:
     """A complex number whose argument is the angle, at the foot, of the edge less its chord."""
-    p = edge.p
-    before = p * p + edge.s0 * chord.a + _TINY, p * (chord.a - edge.s0)
-    after = p * p + edge.s1 * chord.b + _TINY, p * (edge.s1 - chord.b)
+    a = edge.offset
+    before = a * a + edge.s0 * chord.start + _TINY, a * (chord.start - edge.s0)
+    after = a * a + edge.s1 * chord.end + _TINY, a * (edge.s1 - chord.end)
     return times(before, after)
 
 
@@ -152,7 +152,7 @@ def _arc_angle(edges: tuple[Edge, Edge, Edge], chords: tuple[Chord, Chord, Chord
     real, imaginary = times(times(z0, z1), z2)
     angle = arctan2(imaginary, real)
     # With the foot inside and one obtuse part the sum exceeds π/2; otherwise it is below 3π/2.
-    inside = min(min(e0.p, e1.p), e2.p) > 0.0
+    inside = min(min(e0.offset, e1.offset), e2.offset) > 0.0
     obtuse = min(min(z0[0], z1[0]), z2[0]) < 0.0
     lowest = where(inside & obtuse, math.pi / 4, -math.pi / 4)
     return where(angle < lowest, angle + 2 * math.pi, angle)
@@ -161,16 +161,20 @@ def _arc_angle(edges: tuple[Edge, Edge, Edge], chords: tuple[Chord, Chord, Chord
 @inline
 def _fan(edge: Edge, chord: Chord, height: Lanes) -> tuple[Lanes, Lanes]:
     """A complex number whose argument is half the solid angle of the triangle (foot, chord)."""
-    real = (chord.ra + height) * (chord.rb + height) + edge.p * edge.p + chord.a * chord.b
-    return max(real, _TINY), edge.p * chord.length
+    real = (
+        (chord.r_start + height) * (chord.r_end + height)
+        + edge.offset * edge.offset
+        + chord.start * chord.end
+    )
+    return max(real, _TINY), edge.offset * chord.length
 
 
 @inline
 def _fan_angle(view: View, chords: tuple[Chord, Chord, Chord]) -> Lanes:
-    """The signed sum of the three fans' solid angles, from −π to 2π."""
+    """Ω_fan: the signed sum of the three fans' solid angles, from −π to 2π."""
     e0, e1, e2 = view.edges
-    h = abs(view.d)
-    z0, z1, z2 = _fan(e0, chords[0], h), _fan(e1, chords[1], h), _fan(e2, chords[2], h)
+    d = abs(view.d)
+    z0, z1, z2 = _fan(e0, chords[0], d), _fan(e1, chords[1], d), _fan(e2, chords[2], d)
     real, imaginary = times(times(z0, z1), z2)
     half = arctan2(imaginary, real)
     return 2.0 * where(half < -0.75 * math.pi, half + 2 * math.pi, half)
@@ -178,8 +182,8 @@ def _fan_angle(view: View, chords: tuple[Chord, Chord, Chord]) -> Lanes:
 
 @inline
 def offsets(view: View) -> Vector:
-    """Each edge's p."""
-    return view.edges[0].p, view.edges[1].p, view.edges[2].p
+    """Each edge's a."""
+    return view.edges[0].offset, view.edges[1].offset, view.edges[2].offset
 
 
 @inline
@@ -193,16 +197,16 @@ def cut(view: View, radius: Lanes) -> Cut:
     c0, c1, c2 = chords
     arc = _arc_angle(view.edges, chords)
     fan = _fan_angle(view, chords)
-    p = offsets(view)
-    h = abs(view.d)
-    depth = max(radius - h, 0.0)
-    fans_inverse = dot(p, (c0.log, c1.log, c2.log)) - h * fan
+    a = offsets(view)
+    d = abs(view.d)
+    depth = max(radius - d, 0.0)
+    fans_inverse = dot(a, (c0.log, c1.log, c2.log)) - d * fan
     inverse = fans_inverse + arc * depth
-    area = 0.5 * (dot(p, (c0.length, c1.length, c2.length)) + arc * depth * (radius + h))
+    area = 0.5 * (dot(a, (c0.length, c1.length, c2.length)) + arc * depth * (radius + d))
     distance = (1 / 3) * (
-        dot(p, (c0.distance, c1.distance, c2.distance))
-        + h * h * fans_inverse
-        + arc * depth * (radius * (radius + h) + h * h)
+        dot(a, (c0.distance, c1.distance, c2.distance))
+        + d * d * fans_inverse
+        + arc * depth * (radius * (radius + d) + d * d)
     )
     side = where(view.d > 0.0, 1.0, where(view.d < 0.0, -1.0, 0.0))
     solid_angle = side * (fan + arc * depth * (1.0 / radius))
@@ -212,20 +216,20 @@ def cut(view: View, radius: Lanes) -> Cut:
 
 @inline
 def with_hats(triangle: Triangle, view: View, plain: Lanes, rims: Vector) -> Vector:
-    """∫ b f for each hat, from `plain` = ∫ f and `rims` = ∫ G ds on each edge (G′ = r f)."""
+    """∫ ξ f for each hat, from `plain` = ∫ f and `rims` = ∫ Φ ds on each edge (Φ′ = r f)."""
     moment = dots(triangle.outward, combination(rims, triangle.outward))
-    p = offsets(view)
+    a = offsets(view)
     slopes = triangle.slopes
     return (
-        slopes[0] * (p[0] * plain - moment[0]),
-        slopes[1] * (p[1] * plain - moment[1]),
-        slopes[2] * (p[2] * plain - moment[2]),
+        slopes[0] * (a[0] * plain - moment[0]),
+        slopes[1] * (a[1] * plain - moment[1]),
+        slopes[2] * (a[2] * plain - moment[2]),
     )
 
 
 @inline
 def _shares(edge: Edge, weight: Lanes, rim: tuple[Lanes, Lanes]) -> tuple[Lanes, Lanes]:
-    """Weight · ∫ b G ds · (edge length) for the hats of the edge's two ends."""
+    """Weight · ∫ ξ Φ ds · (edge length) for the hats of the edge's two ends."""
     plain, moment = rim
     return weight * (edge.s1 * plain - moment), weight * (moment - edge.s0 * plain)
 
@@ -234,9 +238,9 @@ def _shares(edge: Edge, weight: Lanes, rim: tuple[Lanes, Lanes]) -> tuple[Lanes,
 def adjoint(
     triangle: Triangle, view: View, normal: Vector, direct: Vector, rims: tuple, inside: Lanes
 ) -> Vector:
-    """∫ b n_x·(y − x) f, by parts in the plane, where ρ f = ∇G.
+    """∫ ξ n_x·(y − x) f, by parts in the plane, where ζ f = ∇Φ.
 
-    `direct` is ∫ b d f, `rims` holds (∫ G ds, ∫ s G ds) for each edge, and `inside` is ∫ G.
+    `direct` is ∫ ξ d f, `rims` holds (∫ Φ ds, ∫ s Φ ds) for each edge, and `inside` is ∫ Φ.
     """
     across = dots(triangle.outward, normal)
     lengths = triangle.lengths
@@ -254,7 +258,7 @@ def adjoint(
 
 @inline
 def single_step(triangle: Triangle, view: View, part: Cut) -> Vector:
-    """∫ b / r: the inner integral of 4π F0. Here G = r − R."""
+    """∫ ξ / r: the inner integral of 4π X0. Here Φ = r − R."""
     c0, c1, c2 = part.chords
     radius = part.radius
     lengths = c0.length, c1.length, c2.length
@@ -265,7 +269,7 @@ def single_step(triangle: Triangle, view: View, part: Cut) -> Vector:
 @inline
 def mean_square(edge: Edge, chord: Chord) -> Lanes:
     """The mean of r² along a chord."""
-    return (chord.a * (chord.a + chord.b) + chord.b * chord.b) * (1 / 3) + edge.q2
+    return (chord.start * (chord.start + chord.end) + chord.end * chord.end) * (1 / 3) + edge.gap2
 
 
 @inline
@@ -276,7 +280,7 @@ def _single_ramp_rim(edge: Edge, chord: Chord, radius: Lanes) -> Lanes:
 
 @inline
 def single_ramp(triangle: Triangle, view: View, part: Cut) -> Vector:
-    """∫ b (R − r) / r: the inner integral of 4π F1. Here G = −(R − r)² / 2."""
+    """∫ ξ (R − r) / r: the inner integral of 4π X1. Here Φ = −(R − r)² / 2."""
     edges = view.edges
     chords = part.chords
     radius = part.radius
@@ -290,15 +294,15 @@ def single_ramp(triangle: Triangle, view: View, part: Cut) -> Vector:
 
 @inline
 def _double_ramp_rim(chord: Chord, radius: Lanes) -> tuple[Lanes, Lanes]:
-    moment = 0.5 * chord.length * (chord.a + chord.b) - radius * (chord.rb - chord.ra)
+    moment = 0.5 * chord.length * (chord.start + chord.end) - radius * (chord.r_end - chord.r_start)
     return chord.length - radius * chord.log, moment
 
 
 @inline
 def double_ramp(triangle: Triangle, view: View, part: Cut, normal: Vector) -> tuple[Vector, Vector]:
-    """∫ b n_y·(x − y) R / r³, the inner integral of 4π D1, and its twin with n_x·(y − x).
+    """∫ ξ n_y·(x − y) R / r³, the inner integral of 4π Y1, and its twin with n_x·(y − x).
 
-    Here G = 1 − R / r, and `normal` is n_x.
+    Here Φ = 1 − R / r, and `normal` is n_x.
     """
     c0, c1, c2 = part.chords
     r = part.radius
@@ -310,19 +314,19 @@ def double_ramp(triangle: Triangle, view: View, part: Cut, normal: Vector) -> tu
 
 @inline
 def _double_parabola_rim(chord: Chord, radius: Lanes) -> tuple[Lanes, Lanes]:
-    a = radius - chord.ra
-    b = radius - chord.rb
+    first = radius - chord.r_start
+    last = radius - chord.r_end
     plain = radius * chord.length - 0.5 * (radius * radius * chord.log + chord.distance)
-    return plain, (b * b * b - a * a * a) * (1 / 6)
+    return plain, (last * last * last - first * first * first) * (1 / 6)
 
 
 @inline
 def double_parabola(
     triangle: Triangle, view: View, part: Cut, normal: Vector
 ) -> tuple[Vector, Vector]:
-    """∫ b n_y·(x − y) (R² − r²) / 2r³, the inner integral of 4π D2, and its twin.
+    """∫ ξ n_y·(x − y) (R² − r²) / 2r³, the inner integral of 4π Y2, and its twin.
 
-    Here G = −(R − r)² / 2r, and `normal` is n_x.
+    Here Φ = −(R − r)² / 2r, and `normal` is n_x.
     """
     c0, c1, c2 = part.chords
     r = part.radius

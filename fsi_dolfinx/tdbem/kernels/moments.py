@@ -1,7 +1,7 @@
 """The double integrals of a pair of triangles at each whole radius, eight pairs at a time.
 
-Fn, Dn and Qn are those of docs/method.md: the kernels of V, of K, and of V with no hat function,
-under (R − r)ⁿ/n!. A basis in time needs them up to its degree, so each degree has a function
+Xk, Yk and Qk are those of docs/retarded-matrices.md: the kernels of V, of K, and of V with no hat,
+under (R − r)ᵏ/k!. A basis in time needs them up to its degree, so each degree has a function
 that adds an outer point, and one that goes on beyond the last radius. A table is an array
 (rows, `COLUMNS`, lanes), with a row for each radius.
 """
@@ -16,11 +16,11 @@ from fsi_dolfinx.tdbem.kernels.elementary import Vector
 from fsi_dolfinx.tdbem.kernels.integrals import Cut, Triangle, View
 from fsi_dolfinx.tdbem.kernels.simd import WIDTH, Lanes, load, store
 
-# Fn and Dn are blocks of 3 × 3, outer hat by inner hat. Each Dn is followed by its twin.
+# Xk and Yk are blocks of 3 × 3, outer hat by inner hat. Each Yk is followed by its twin.
 Q1, Q2 = 0, 1
-F0, D1, D1_BACK, F1, D2, D2_BACK, F2, D3, D3_BACK, Q3 = range(2, 84, 9)
+X0, Y1, Y1_BACK, X1, Y2, Y2_BACK, X2, Y3, Y3_BACK, Q3 = range(2, 84, 9)
 Q4 = Q3 + 1
-LINEAR, QUADRATIC, CUBIC = F1, F2, Q4 + 1  # the columns that each degree uses
+LINEAR, QUADRATIC, CUBIC = X1, X2, Q4 + 1  # the columns that each degree uses
 COLUMNS = 109  # room for 3 × 3 × 12 entries of a matrix too; odd, to spread over the cache
 
 
@@ -62,77 +62,77 @@ def _add_block(table: np.ndarray, row: int, block: int, outer: Vector, inner: Ve
 
 @inline
 def add_linear(table: np.ndarray, row: int, s: Sample) -> None:
-    """Add a sample to F0, D1, Q1 and Q2."""
+    """Add a sample to X0, Y1, Q1 and Q2."""
     _add(table, row, Q2, s.weight * s.part.quadratic)
     _add(table, row, Q1, s.weight * (s.part.radius * s.part.inverse - s.part.area))
-    _add_block(table, row, F0, s.hats, integrals.single_step(s.inner, s.sight, s.part))
+    _add_block(table, row, X0, s.hats, integrals.single_step(s.inner, s.sight, s.part))
     direct, back = integrals.double_ramp(s.inner, s.sight, s.part, s.normal)
-    _add_block(table, row, D1, s.hats, direct)
-    _add_block(table, row, D1_BACK, s.hats, back)
+    _add_block(table, row, Y1, s.hats, direct)
+    _add_block(table, row, Y1_BACK, s.hats, back)
 
 
 @inline
 def add_quadratic(table: np.ndarray, row: int, s: Sample) -> None:
-    """Add a sample to those, and to F1 and D2."""
+    """Add a sample to those, and to X1 and Y2."""
     add_linear(table, row, s)
-    _add_block(table, row, F1, s.hats, integrals.single_ramp(s.inner, s.sight, s.part))
+    _add_block(table, row, X1, s.hats, integrals.single_ramp(s.inner, s.sight, s.part))
     direct, back = integrals.double_parabola(s.inner, s.sight, s.part, s.normal)
-    _add_block(table, row, D2, s.hats, direct)
-    _add_block(table, row, D2_BACK, s.hats, back)
+    _add_block(table, row, Y2, s.hats, direct)
+    _add_block(table, row, Y2_BACK, s.hats, back)
 
 
 @inline
 def add_cubic(table: np.ndarray, row: int, s: Sample) -> None:
-    """Add a sample to those, and to F2, D3, Q3 and Q4."""
+    """Add a sample to those, and to X2, Y3, Q3 and Q4."""
     add_quadratic(table, row, s)
     found = cubics.distant(s.inner, s.sight, s.part) if s.distant else cubics.near(s.sight, s.part)
     _add(table, row, Q2, s.weight * (found.second - s.part.quadratic))  # to match Q3 and Q4
     _add(table, row, Q3, s.weight * found.third)
     _add(table, row, Q4, s.weight * found.fourth)
-    _add_block(table, row, F2, s.hats, cubics.single_parabola(s.inner, s.sight, found))
+    _add_block(table, row, X2, s.hats, cubics.single_parabola(s.inner, s.sight, found))
     direct, back = cubics.double_cubic(s.inner, s.sight, s.part, found, s.normal)
-    _add_block(table, row, D3, s.hats, direct)
-    _add_block(table, row, D3_BACK, s.hats, back)
+    _add_block(table, row, Y3, s.hats, direct)
+    _add_block(table, row, Y3_BACK, s.hats, back)
 
 
 # Once the ball holds the whole pair, each moment is a polynomial in R whose derivative is the
-# moment below it, and D0 = D1/R. So row `last` + n is the Taylor series about row `last`.
+# moment below it, and Y0 = Y1/R. So row `last` + n is the Taylor series about row `last`.
 
 
 @inline
 def _q0(table: np.ndarray, row: int) -> Lanes:
-    total = get(table, row, F0)
+    total = get(table, row, X0)
     for k in range(1, 9):
-        total += get(table, row, F0 + k)
+        total += get(table, row, X0 + k)
     return total
 
 
 @inline
 def extend_linear(table: np.ndarray, last: int, radius: Lanes, n: int) -> None:
-    """Fill F0, D1 and Q2 at the radius of row `last`, plus n."""
+    """Fill X0, Y1 and Q2 at the radius of row `last`, plus n."""
     growth = n * get(table, last, Q1) + 0.5 * n * n * _q0(table, last)
     put(table, last + n, Q2, get(table, last, Q2) + growth)
     for k in range(9):
-        put(table, last + n, F0 + k, get(table, last, F0 + k))
+        put(table, last + n, X0 + k, get(table, last, X0 + k))
     factor = 1.0 + n / radius
     for k in range(18):
-        put(table, last + n, D1 + k, get(table, last, D1 + k) * factor)
+        put(table, last + n, Y1 + k, get(table, last, Y1 + k) * factor)
 
 
 @inline
 def extend_quadratic(table: np.ndarray, last: int, radius: Lanes, n: int) -> None:
-    """Fill those, and F1 and D2."""
+    """Fill those, and X1 and Y2."""
     extend_linear(table, last, radius, n)
     for k in range(9):
-        put(table, last + n, F1 + k, get(table, last, F1 + k) + n * get(table, last, F0 + k))
+        put(table, last + n, X1 + k, get(table, last, X1 + k) + n * get(table, last, X0 + k))
     factor = n + 0.5 * n * n / radius
     for k in range(18):
-        put(table, last + n, D2 + k, get(table, last, D2 + k) + get(table, last, D1 + k) * factor)
+        put(table, last + n, Y2 + k, get(table, last, Y2 + k) + get(table, last, Y1 + k) * factor)
 
 
 @inline
 def extend_cubic(table: np.ndarray, last: int, radius: Lanes, n: int) -> None:
-    """Fill those, and F2, D3, Q3 and Q4."""
+    """Fill those, and X2, Y3, Q3 and Q4."""
     extend_quadratic(table, last, radius, n)
     q0 = _q0(table, last)
     q1, q2, q3 = get(table, last, Q1), get(table, last, Q2), get(table, last, Q3)
@@ -140,9 +140,9 @@ def extend_cubic(table: np.ndarray, last: int, radius: Lanes, n: int) -> None:
     growth = n * (q3 + n / 2 * (q2 + n / 3 * (q1 + n / 4 * q0)))
     put(table, last + n, Q4, get(table, last, Q4) + growth)
     for k in range(9):
-        growth = n * (get(table, last, F1 + k) + n / 2 * get(table, last, F0 + k))
-        put(table, last + n, F2 + k, get(table, last, F2 + k) + growth)
+        growth = n * (get(table, last, X1 + k) + n / 2 * get(table, last, X0 + k))
+        put(table, last + n, X2 + k, get(table, last, X2 + k) + growth)
     factor = n * n / 2 * (1.0 + n / 3 / radius)
     for k in range(18):
-        growth = n * get(table, last, D2 + k) + get(table, last, D1 + k) * factor
-        put(table, last + n, D3 + k, get(table, last, D3 + k) + growth)
+        growth = n * get(table, last, Y2 + k) + get(table, last, Y1 + k) * factor
+        put(table, last + n, Y3 + k, get(table, last, Y3 + k) + growth)

@@ -1,4 +1,4 @@
-"""Kernels for D φ − S λ at listeners off the surface.
+"""Kernels for the potential v at listeners off the surface.
 
 A listener is a row of four: a point or, if `far`, a direction, and then an added delay. Lengths
 are in steps. The retarded signals are smooth in the distance and nothing feeds back into the

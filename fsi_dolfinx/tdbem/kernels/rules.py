@@ -8,7 +8,7 @@ from itertools import permutations
 
 import numpy as np
 
-# The finest rule has 3 × 16² points, which serves triangles some 20 steps long.
+# The finest rule has 3 × 16² points, which serves touching triangles that are 16 steps long.
 FINEST = 16
 
 
@@ -22,7 +22,7 @@ def _orbits(*orbits: tuple[float, float, float]) -> np.ndarray:
 
 
 def _kites(n: int) -> np.ndarray:
-    """N × n Gauss points on each of the three quadrilaterals that meet at the centroid.
+    """A grid of n × n Gauss points on each of the three quadrilaterals that meet at the centroid.
 
     They crowd towards the edges, where a neighbouring triangle's potential is singular.
     """
