@@ -143,7 +143,9 @@ class ScatteringProblem:
                 stacklevel=2,
             )
         if isinstance(solid, Forms):
-            degree = space_of(solid).ufl_element().degree
+            asked, degree = degree, space_of(solid).ufl_element().degree
+            if asked not in (2, degree):
+                logger.warning("`degree` has no effect, since the Forms have their own.")
         body = Target(
             Layout(mesh, fillings, regions, surfaces),
             int(degree),

@@ -47,6 +47,7 @@ def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):
     elif page.name == "reference.md":
         exact = names["series"].target_strength([1000, 2000])
         assert names["found"].target_strength == pytest.approx(exact, abs=0.4)
+        assert names["recorder"].signals["base"][-1] == pytest.approx([0, 0, 1e-6])
     else:  # a steel ball nearly doubles the pressure of a short pulse
         assert 1400 < max(float(x) for x in re.findall(r"(\S+) Pa", printed)) < 2000
 

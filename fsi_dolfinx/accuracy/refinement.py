@@ -6,8 +6,7 @@ import json
 import logging
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -18,6 +17,7 @@ from fsi_dolfinx.coupling.recovery import creased
 from fsi_dolfinx.errors import AccuracyWarning, TooLargeError
 from fsi_dolfinx.post.observation import Answers, Observation
 from fsi_dolfinx.post.probes import Probe
+from fsi_dolfinx.runtime.notices import quietly
 
 SETTLED = 0.25  # of the tolerance, is what an echo's end may leave
 _RATIO = 1.4  # of a companion's size and step
@@ -50,20 +50,6 @@ class Reference(NamedTuple):
 
     answers: Answers
     ratio: float
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Hold back the notices of a mesh or a run that only serves the plan or the estimate."""
-    library = logging.getLogger("fsi_dolfinx")
-    level = library.level
-    library.setLevel(logging.ERROR)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)
-            yield
-    finally:
-        library.setLevel(level)
 
 
 class Refinement(Generic[T]):

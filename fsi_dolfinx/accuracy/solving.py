@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fsi_dolfinx.accuracy.plans import Needs, Plan, Planner, Shape, band_of, thinnest
-from fsi_dolfinx.accuracy.refinement import SETTLED, Refinement, quietly
+from fsi_dolfinx.accuracy.refinement import SETTLED, Refinement
+from fsi_dolfinx.bodies.forms import Forms
 from fsi_dolfinx.bodies.walls import middle_walls
 from fsi_dolfinx.coupling.cavitation import ATMOSPHERE
 from fsi_dolfinx.errors import InputError, check_number, check_type, unknown
@@ -28,10 +29,12 @@ from fsi_dolfinx.post.observation import Observation
 from fsi_dolfinx.post.probes import Probe
 from fsi_dolfinx.post.spectra import decibels
 from fsi_dolfinx.problem import ScatteringProblem, fillings_of, model_of
+from fsi_dolfinx.runtime.notices import quietly
 
 OnAMesh = Callable[[MeshData, dolfinx.fem.FunctionSpace], Any]
 
 _OF_THE_MESH = ("size", "inner_size", "per_turn")
+_ANY_MESH = {"size": ANY_SIZE, "inner_size": None, "per_turn": 0.0, "curved": False}
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +95,10 @@ def solve(
 
     Args:
         mesh: A function that takes `size`, `inner_size`, `per_turn` and `curved`, such as
-            ``functools.partial(fsi.read_mesh, "part.step")``; or a mesh that is to be kept.
-        solid: One material, or a dict from the mesh's regions to materials.
+            ``functools.partial(fsi.read_mesh, "part.step")``; or a mesh that is to be kept. The
+            first call only measures the body: its size is huge, and any coarse mesh serves.
+        solid: One material, or a dict from the mesh's regions to materials. Not `Forms`, whose
+            wave speeds the plan cannot know.
         shell: The same for shells, whose mesh must be made with ``fill="shells"``.
         fluid_region: The same for fluids in the bodies.
         boundary: The same for boundaries, whose keys may be surfaces too.
@@ -119,8 +124,11 @@ def solve(
     """
     probes = probes or {}
     check_type("fluid", fluid, Fluid)
-    if solid is not None and not isinstance(solid, Mapping):
-        check_type("solid", solid, Solid)
+    if isinstance(solid, Forms) or callable(solid):
+        raise InputError(
+            "A tolerance needs a Solid, from whose wave speeds it plans. With Forms, make a "
+            "ScatteringProblem on each of two meshes, and compare their answers."
+        )
     fillings = fillings_of(solid, shell, fluid_region, boundary)
     cut = shell is not None, mirrors_of(planes)
     by_region = any(key is not None for key, _ in fillings)
@@ -145,10 +153,15 @@ def solve(
         sources = PlaneWave((0, 0, 1) if origins is None else -origins[0], pulse_for(asked))
 
     def meshed(choice: Mapping[str, Any]) -> MeshData:
-        if not callable(mesh):
-            check_type("mesh", mesh, MeshData)
-            return mesh
-        return mesh(**choice, curved=True) if choice else mesh(size=ANY_SIZE)
+        data = mesh
+        if callable(mesh):
+            data = mesh(**choice, curved=True) if choice else mesh(**_ANY_MESH)
+        if not isinstance(data, MeshData):
+            raise InputError(
+                "mesh must be an fsi_dolfinx.MeshData, or a function that returns one. For a mesh "
+                "of your own, that is MeshData(mesh, cell_tags, facet_tags)."
+            )
+        return data
 
     def sources_on(data: MeshData, space: dolfinx.fem.FunctionSpace) -> Sources:
         return sources(data, space) if callable(sources) else sources

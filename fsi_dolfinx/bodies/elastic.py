@@ -9,6 +9,7 @@ import numpy as np
 import ufl
 from scipy.sparse import csr_array
 
+from fsi_dolfinx.bodies.coverage import note_empty_tags, note_gaps
 from fsi_dolfinx.bodies.forms import (
     Forms,
     Loss,
@@ -118,6 +119,10 @@ class ElasticMember:
                 "The Forms reach into the cells of a fluid region or a boundary. Integrate them "
                 "over the solid's cells alone."
             )
+        for name, form in forms.items():
+            note_empty_tags(form, f"The {name} form", self.comm)
+        note_gaps(self.medium.mass, "mass", solids.space, solids.active)
+        note_gaps(self.medium.stiffness, "stiffness", solids.space, solids.active)
         self.active = solids.active
         self.held = solids.supports.fixed & solids.active
         self.pull = trace.pull / units.length**2

@@ -38,7 +38,12 @@ class Forms:
     def __post_init__(self) -> None:
         for name, form in bilinear_forms(self).items():
             if not isinstance(form, ufl.Form) or len(form.arguments()) != 2:
-                raise InputError(f"{name} must be a UFL form with a trial and a test function.")
+                raise InputError(
+                    f"{name} must be a UFL form with a trial and a test function: the form itself, "
+                    "not one that dolfinx.fem.form has compiled."
+                )
+            if ufl.algorithms.extract_type(form, ufl.classes.ComplexValue):
+                raise InputError(f"{name} must be real. Give losses as a `damping` form.")
             if any(a.ufl_function_space() != space_of(self) for a in form.arguments()):
                 raise InputError(f"The arguments of {name} must be of the stiffness's space.")
         element = space_of(self).ufl_element()

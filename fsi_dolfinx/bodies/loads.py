@@ -8,6 +8,7 @@ import dolfinx
 import numpy as np
 import ufl
 
+from fsi_dolfinx.bodies.coverage import note_empty_tags
 from fsi_dolfinx.bodies.watch import StillMesh, watch_forms
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.physics.signals import sample
@@ -45,6 +46,8 @@ class Loads:
         self._size = 3 * space.dofmap.index_map.size_local
         self._forms = [compiled_form(load.form, self._comm) for load in loads]
         self._assemble()
+        for load in loads:
+            note_empty_tags(load.form, "A load", self._comm)
         if loads:
             anywhere, on_a_solid = (
                 self._comm.allreduce(part.any(axis=1).astype(int))

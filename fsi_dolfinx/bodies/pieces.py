@@ -76,7 +76,8 @@ def _check_place(walls: Walls, mirror: Mirror) -> None:
         if heights[flat.walls == wall].max() <= 0:
             raise InputError(
                 f"The body at {place(flat.points[flat.walls == wall].mean(axis=0))} is wholly "
-                f"beyond {describe(mirror)}. Move one of them, or reverse the normal."
+                f"beyond {describe(mirror)}. Move one of them, or reverse the normal. A face "
+                "that is flush with a plane is dry: let it stand out by a hundredth of an element."
             )
     corners = heights[flat.triangles]
     dry = (corners.min(axis=1) < 0) | (corners.max(axis=1) == 0)

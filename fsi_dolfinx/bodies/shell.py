@@ -1,7 +1,10 @@
 """Shells: as elastic solids, with rotations beside the displacement."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
+
+from mpi4py import MPI
 
 import dolfinx
 import numpy as np
@@ -21,10 +24,12 @@ from fsi_dolfinx.coupling.parts import Incidence
 from fsi_dolfinx.coupling.readout import Kinematics
 from fsi_dolfinx.coupling.schemes import Scheme
 from fsi_dolfinx.coupling.units import Units
-from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.errors import AccuracyWarning, InputError
 from fsi_dolfinx.physics.sources import Load, Source, SupportMotion
 from fsi_dolfinx.runtime import compat
 from fsi_dolfinx.runtime.parallel import together
+
+_THICK = 0.1  # of the bodies' breadth, where shell theory is off by a fifth
 
 
 class Shells:
@@ -123,6 +128,21 @@ def thickness_of(layout: Layout, numbers: list[int]) -> np.ndarray:
                 cell, "has no thickness from a plain shell section. Give its region one."
             )
     return found
+
+
+def warn_if_thick(mesh: dolfinx.mesh.Mesh, thickness: np.ndarray) -> None:
+    """Of a wall that is no shell, as when its thickness is in millimetres. Collective."""
+    thickest = mesh.comm.allreduce(thickness.max(initial=0.0), op=MPI.MAX)
+    x = mesh.geometry.x
+    bounds = np.array(mesh.comm.allgather([x.max(0, initial=-np.inf), -x.min(0, initial=np.inf)]))
+    breadth = np.median(bounds.max(axis=0).sum(axis=0))
+    if thickest > _THICK * breadth:
+        warnings.warn(
+            f"A shell is {thickest:g} m thick, in bodies that are {breadth:.3g} m across. Give the "
+            "thickness in metres, or mesh so thick a wall as a solid.",
+            AccuracyWarning,
+            stacklevel=4,
+        )
 
 
 def _check_apart(layout: Layout, space: dolfinx.fem.FunctionSpace, cells: np.ndarray) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fsi_dolfinx.bodies.waterline import heights_over
 from fsi_dolfinx.errors import InputError, place
+from fsi_dolfinx.meshing.curving import edges_of
 from fsi_dolfinx.meshing.elements import by_value
 from fsi_dolfinx.tdbem.images import Mirror
 from fsi_dolfinx.tdbem.surface import encloses
@@ -49,9 +50,10 @@ def outer_sides(points: np.ndarray, triangles: np.ndarray, mirrors: Sequence[Mir
                 " below the waterline" * bool(mirrors),
             )
             continue
-        for centre in centres[np.isin(members ^ 1, members)][:1]:
+        if (doubled := np.isin(members ^ 1, members)).any():
+            where = _leak(points, triangles, sides[members[doubled]], under)
             raise InputError(
-                f"The shell at {place(centre)} is wet on both sides, which is not supported. Close "
+                f"The shell at {place(where)} is wet on both sides, which is not supported. Close "
                 "the holes in the skin, and give a fin or a keel two faces."
             )
         facing[reached[members // 2]] = 1 - 2 * (members % 2)
@@ -79,6 +81,18 @@ def _spaces(points: np.ndarray, sides: np.ndarray, under: np.ndarray) -> np.ndar
     last = np.diff(edge[up], append=-1) != 0
     following[last] = np.searchsorted(edge[up], edge[up][last])
     return components(len(sides), side[up], side[down[following]])
+
+
+def _leak(
+    points: np.ndarray, triangles: np.ndarray, sides: np.ndarray, under: np.ndarray
+) -> np.ndarray:
+    """The outermost free edge of some sides in the fluid, where a hole or a fin ends."""
+    edges, own = edges_of(np.sort(triangles, axis=1))
+    free = edges[np.bincount(own.ravel()) == 1]
+    free = free[np.isin(free, sides).all(axis=1) & under[:, free].any(axis=2).all(axis=0)]
+    middles = points[free if len(free) else sides].mean(axis=1)
+    spread = (middles - points.mean(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-300)
+    return middles[np.abs(spread).max(axis=1).argmax()]
 
 
 def _apex(points: np.ndarray, sides: np.ndarray, under: np.ndarray) -> np.ndarray:

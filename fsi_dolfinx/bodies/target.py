@@ -16,7 +16,7 @@ from fsi_dolfinx.bodies.forms import Forms
 from fsi_dolfinx.bodies.joined import JoinedDynamics
 from fsi_dolfinx.bodies.layout import NOTHING, Layout, nodes_of
 from fsi_dolfinx.bodies.members import Member
-from fsi_dolfinx.bodies.shell import ShellMember, Shells, thickness_of
+from fsi_dolfinx.bodies.shell import ShellMember, Shells, thickness_of, warn_if_thick
 from fsi_dolfinx.bodies.supports import NO_SOLID
 from fsi_dolfinx.bodies.walls import Walls
 from fsi_dolfinx.bodies.watch import StillMesh
@@ -68,6 +68,8 @@ class Target:
         shells = layout.numbers(lambda filling: isinstance(filling, Shell))
         with together(mesh.comm):
             thickness = thickness_of(layout, shells) if shells else None
+        if thickness is not None:
+            warn_if_thick(mesh, thickness)
         self.walls = Walls(mesh, thickness, mirrors)
         self.wetted = Wetted(mesh, self.walls, flooded, split, mirrors)
         self.port = self.wetted.port

@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 import dolfinx
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from fsi_dolfinx.accuracy.refinement import SETTLED
 from fsi_dolfinx.case import attachments
@@ -100,6 +101,10 @@ def make_mesh(case: Case, folder: Path, comm: MPI.Comm) -> Whole:
         return shapes.cylinder(t["radius"], t["length"], t["round_ends"], sizing)
 
     whole = on_root(comm, make)
+    if table.rotation:
+        turn = Rotation.from_euler("xyz", table.rotation, degrees=True).as_matrix().T.round(15)
+        bulges = None if whole.bulges is None else whole.bulges @ turn
+        whole = whole._replace(points=whole.points @ turn, bulges=bulges)
     return whole._replace(points=whole.points + table.offset) if table.offset else whole
 
 

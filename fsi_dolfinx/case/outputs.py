@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from fsi_dolfinx.accuracy.refinement import quietly
 from fsi_dolfinx.case.build import Setup
 from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.coupling.reading import Reading
@@ -17,6 +16,7 @@ from fsi_dolfinx.post.observation import Answers
 from fsi_dolfinx.post.shock_spectra import shock_spectrum
 from fsi_dolfinx.post.spectra import decibels
 from fsi_dolfinx.post.sweep import Sweep
+from fsi_dolfinx.runtime.notices import quietly
 from fsi_dolfinx.runtime.parallel import on_root
 
 

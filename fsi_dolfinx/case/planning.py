@@ -1,13 +1,14 @@
 """From a case as it was typed to one that has every setting: by defaults, or for a tolerance."""
 
 import dataclasses
+import logging
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 from fsi_dolfinx.accuracy.plans import Needs, Plan, Planner, Shape, thinnest
-from fsi_dolfinx.accuracy.refinement import Refinement, quietly
+from fsi_dolfinx.accuracy.refinement import Refinement
 from fsi_dolfinx.case.build import Setup, make_mesh, read_signals, roughly
 from fsi_dolfinx.case.reading import read_case
 from fsi_dolfinx.case.schema import Case, IncidentTable
@@ -17,6 +18,7 @@ from fsi_dolfinx.meshing.whole import Whole
 from fsi_dolfinx.physics.materials import Shell
 from fsi_dolfinx.physics.planes import mirrors_of
 from fsi_dolfinx.physics.signals import pulse_for
+from fsi_dolfinx.runtime.notices import held_back, quietly
 from fsi_dolfinx.runtime.parallel import on_root
 
 _PLACES = {  # the table of each setting of a plan
@@ -24,6 +26,8 @@ _PLACES = {  # the table of each setting of a plan
     **dict.fromkeys(("scheme", "degree", "split"), "solver"),
     "step": "time",
 }
+
+logger = logging.getLogger(__name__)
 
 
 def changed(case: Case, settings: dict[str, Any]) -> Case:
@@ -46,11 +50,14 @@ class Study:
 
     def __init__(self, path: Path, comm: MPI.Comm) -> None:
         self.folder = path.parent
-        self.case = _completed(on_root(comm, lambda: read_case(path)))
+        typed = on_root(comm, lambda: read_case(path))
+        self.case = _completed(typed)
+        self._curved = typed.mesh.curved
         self.signals = on_root(comm, lambda: read_signals(self.case, self.folder))
         self.refinement: Refinement[Setup] | None = None
         self._comm = comm
         self._last_mesh: tuple[Any, Whole] | None = None
+        self._notices: list[logging.LogRecord] = []
 
     def begin(self) -> Setup:
         """The first run."""
@@ -60,14 +67,13 @@ class Study:
             rough = self._rough_mesh()
         planner = self._planner(rough, rough.remeshable)
         mirrors = mirrors_of(table.build() for table in self.case.plane)
-        with quietly():
 
-            def shape_at(choice: dict[str, Any]) -> Shape:
-                whole = self._mesh(changed(self.case, choice)) if choice else rough
+        def shape_at(choice: dict[str, Any]) -> Shape:
+            whole = self._mesh(changed(self.case, choice), planning=True) if choice else rough
+            with quietly():
                 return Shape.of(distribute(whole, self._comm).mesh, bool(self.case.shell), mirrors)
 
-            plan = planner.first(shape_at)
-        self._last_mesh = None  # so that its notices are given
+        plan = planner.first(shape_at)
         self.refinement = self._refinement(planner)
         return self.refinement.start(plan)
 
@@ -132,12 +138,19 @@ class Study:
 
         return Refinement(planner, build, {table.name: table.build() for table in self.case.probe})
 
-    def _mesh(self, case: Case) -> Whole:
+    def _mesh(self, case: Case, planning: bool = False) -> Whole:
+        """Its notices wait until it is used for more than `planning`."""
         if self._last_mesh is None or self._last_mesh[0] != case.mesh:
-            self._last_mesh = case.mesh, make_mesh(case, self.folder, self._comm)
+            with held_back() as self._notices:
+                self._last_mesh = case.mesh, make_mesh(case, self.folder, self._comm)
+        while self._notices and not planning:
+            notice = self._notices.pop(0)
+            logger.log(notice.levelno, "%s", notice.getMessage())
         return self._last_mesh[1]
 
     def _set_up(self, case: Case, whole: Whole) -> Setup:
+        if self._curved and whole.bulges is None and not whole.remeshable:
+            logger.warning("The mesh has no curved cells, so `curved` has no effect on it.")
         setup = Setup(case, self.signals, whole, self._comm)
         self.signals = setup.signals
         return setup
@@ -155,5 +168,10 @@ def _completed(case: Case) -> Case:
             signal = {"type": "gaussian", "width": pulse_for(asked.frequencies).width}
             origins = asked.directions()[1]
             onward = [0.0, 0.0, 1.0] if origins is None else (0.0 - origins[0]).tolist()
+            if asked.direction and any(asked.direction[:2]):
+                logger.warning(
+                    "With no [[incident]] the pulse travels along +z, whatever the listener's "
+                    "`direction`. For the echo back to a source, give `aspects` in its place."
+                )
             tables["incident"] = [IncidentTable(type="plane", direction=onward, signal=signal)]
     return case.model_copy(update=tables)

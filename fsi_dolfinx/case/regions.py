@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from fsi_dolfinx.case.schema import Case, ShellTable
 from fsi_dolfinx.errors import AccuracyWarning, InputError, unknown
 from fsi_dolfinx.meshing.cavities import CAVITY
@@ -33,7 +35,7 @@ def bodies_of(case: Case, data: MeshData, highest_frequency: float) -> dict[str,
         key = table.region
         if key is not None and name == "boundary":
             key = find("", key, {**data.cells, **data.facets})
-            if key in data.cells and key in data.facets:
+            if key in data.cells and key in data.facets and not isinstance(case.mesh.file, list):
                 logger.warning("The boundary's region %r is the volume, not the surface.", key)
         elif key is not None:
             key = find("surface" if name == "shell" else "volume", key, data.cells)
@@ -45,6 +47,9 @@ def bodies_of(case: Case, data: MeshData, highest_frequency: float) -> dict[str,
             filling = for_band(filling, highest_frequency)
         if isinstance(table, ShellTable):
             assert data.thickness is not None
+            own = data.thickness if key is None else data.thickness[data.cells[key]]
+            if table.thickness and data.mesh.comm.allreduce(np.isfinite(own).sum()):
+                logger.info("A thickness of %g m takes the place of the deck's.", table.thickness)
             filling = Shell(filling, table.thickness or data.thickness)
         arguments[name][key] = filling
     if case.fluid.cavity:

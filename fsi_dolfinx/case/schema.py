@@ -29,6 +29,7 @@ from fsi_dolfinx.case.values import (
     check_keys,
     checked,
     frequency_list,
+    octave_list,
     one_of,
     positive,
     signal_table,
@@ -92,6 +93,7 @@ class MeshTable(Table, frozen=True):
     curved: bool | None = None
     regions: str | None = None
     scale: Annotated[float, positive("metres for each unit of the file")] = 1.0
+    rotation: Vector = None
     offset: Vector = None
     radius: Length = None
     inner_radius: Any = 0.0
@@ -104,7 +106,7 @@ class MeshTable(Table, frozen=True):
             raise InputError(f"Give either a file or a shape ({', '.join(_SHAPES)}).")
         needed, optional = _SHAPES[self.shape] if self.shape else ([], ["scale", "regions"])
         owner = self.shape or "mesh file"
-        optional = [*optional, "size", "inner_size", "per_turn", "curved", "offset"]
+        optional = [*optional, "size", "inner_size", "per_turn", "curved", "rotation", "offset"]
         fields = type(self).model_fields
         given = [key for key, v in self.given("file", "shape").items() if v != fields[key].default]
         check_keys(given, needed, optional, owner)
@@ -188,6 +190,11 @@ class SolidTable(Table, frozen=True):
     def build(self) -> Solid:
         """The material."""
         values = self.given("region", "material", "density", "thickness")
+        if self.material is None and self.density is None:
+            raise InputError(
+                "Give a `material`, or a `density` with two elastic constants. A mesh file's own "
+                "materials are not read."
+            )
         if self.material is None:
             return Solid(self.density, **values)
         optional = ["region", "mass_damping", "stiffness_damping", "loss_factor", "loss_frequency"]
@@ -351,7 +358,7 @@ class TargetStrengthTable(Table, frozen=True):
 class ShockSpectrumTable(Table, frozen=True):
     """``[shock_spectrum]``."""
 
-    frequencies: Annotated[list[float], BeforeValidator(frequency_list)]
+    frequencies: Annotated[list[float], BeforeValidator(octave_list)]
     quality: Annotated[float, checked(lambda k, v: check_number(k, v, "", low=0.5))] = QUALITY
 
 

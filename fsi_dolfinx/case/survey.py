@@ -13,12 +13,14 @@ import numpy as np
 from petsc4py import PETSc
 
 from fsi_dolfinx import __version__
+from fsi_dolfinx.bodies.shell import Shells
 from fsi_dolfinx.case.build import Setup
 from fsi_dolfinx.case.planning import Study
 from fsi_dolfinx.case.schema import with_signals
 from fsi_dolfinx.io import results
 from fsi_dolfinx.meshing.elements import Key, by_value
 from fsi_dolfinx.meshing.triangles import Triangles
+from fsi_dolfinx.physics.materials import Boundary
 from fsi_dolfinx.post.probes import UNITS
 from fsi_dolfinx.post.resolution import resolution
 from fsi_dolfinx.runtime import machine
@@ -67,9 +69,11 @@ def survey(setup: Setup) -> dict[str, Any]:
         "images": len(setup.model.images),
         "wetted_area": float(surface.areas.sum()),
         "extent": np.ptp(whole.points, axis=0).tolist(),
-        "body_volumes": _enclosed(surface if case.shell and case.plane else boundary)
+        "body_volumes": _enclosed(boundary if case.plane and not case.shell else surface)
         if hollow
         else parts,
+        "mass": _mass(setup, measures),
+        "displaced_mass": problem.fluid.density * _displaced(surface),
         "volume_regions": [] if hollow else regions,
         "surface_regions": regions
         if hollow
@@ -159,6 +163,27 @@ def _enclosed(walls: Surface) -> list[dict[str, Any]]:
             corners = walls.points[walls.triangles[members]] - apex
             found.append(_part(np.linalg.det(corners) / 6, apex + corners.sum(axis=1) / 4))
     return found
+
+
+def _displaced(wetted: Surface) -> float:
+    """The volume that the wetted surface keeps the fluid from. Any plane closes it."""
+    rims = [wetted.points[on][0] for _, on in waterlines(wetted) if on.any()]
+    apex = (rims or wetted.points)[0]
+    return float(np.linalg.det(wetted.points[wetted.triangles] - apex).sum() / 6)
+
+
+def _mass(setup: Setup, measures: np.ndarray) -> float:
+    """Of the solids, the shells and the fluid regions, from each cell's volume or area."""
+    body = setup.model.body
+    layout = body.layout
+    sizes = measures[np.asarray(layout.mesh.topology.original_cell_index)[: len(layout.choice)]]
+    if isinstance(body.solids, Shells):
+        sizes = sizes * body.solids.thickness
+    mass = 0.0
+    for k in layout.numbers(lambda filling: not isinstance(filling, Boundary)):
+        matter = getattr(layout.fillings[k], "material", layout.fillings[k])
+        mass += matter.density * sizes[layout.cells([k])].sum()
+    return float(setup.model.comm.allreduce(mass))
 
 
 def _line(ends: np.ndarray) -> dict[str, Any]:

@@ -140,8 +140,10 @@ def axes_or_none(given: Any) -> list[str]:
     return [] if given in ([], "") else axes_of(given)
 
 
-def _range(given: Any, name: str, owner: str, unit: str, low: float) -> list[float]:
-    """One value, a list, or evenly spaced ones."""
+def _range(
+    given: Any, name: str, owner: str, unit: str, low: float, spaced: Any = np.linspace
+) -> list[float]:
+    """One value, a list, or a range that is `spaced`."""
     if isinstance(given, dict):
         check_keys(given, ["start", "stop", "count"], [], owner)
         check_number("start", given["start"], unit, low=low)
@@ -149,7 +151,7 @@ def _range(given: Any, name: str, owner: str, unit: str, low: float) -> list[flo
         check_number("count", given["count"], "", least=2, high=_MOST_VALUES)
         if given["count"] % 1:
             raise InputError(f"count must be a whole number; got {given['count']!r}.")
-        return np.linspace(given["start"], given["stop"], int(given["count"])).tolist()
+        return spaced(given["start"], given["stop"], int(given["count"])).tolist()
     listed = given if isinstance(given, list) and given else [given]
     for value in listed:
         check_number(f"Each of {name}", value, unit, low=low)
@@ -159,6 +161,11 @@ def _range(given: Any, name: str, owner: str, unit: str, low: float) -> list[flo
 def frequency_list(given: Any) -> list[float]:
     """In Hz."""
     return _range(given, "frequencies", "frequency band", "Hz", low=0)
+
+
+def octave_list(given: Any) -> list[float]:
+    """In Hz, where a range rises in equal ratios."""
+    return _range(given, "frequencies", "frequency band", "Hz", low=0, spaced=np.geomspace)
 
 
 def aspect_list(given: Any) -> list[float]:

@@ -111,6 +111,8 @@ def format_survey(s: dict[str, Any]) -> str:
         lines["Elements a wavelength"] = f"{s['elements_per_wavelength']:.1f} in the fluid"
         if shear := s["elements_per_shear_wavelength"]:
             lines["Elements a wavelength"] += f", {shear:.1f} for shear waves"
+    if s["mass"]:
+        lines["Mass"] = f"{s['mass']:.4g} kg, in place of {s['displaced_mass']:.4g} kg of the fluid"
     if s["shell_triangles"]:
         lines["Edge regions"] = _regions(s["edge_regions"], "m", max(s["extent"]))
     if s["planes"]:

@@ -1,6 +1,7 @@
 """The warning that the fluid would tear, which is where the linear answer ends."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -17,19 +18,34 @@ class Cavitation:
         self._points = points
         self._ambient = ambient
         self._highest = 0.0
-        self._warned = False
+        self._first: tuple[float, ...] = ()  # the time, the pressure and the point of the warning
 
     def check(self, t: float, pressure: np.ndarray) -> None:
         """Take its values at the next time."""
         self._highest = pressure.max(initial=self._highest)
-        if self._warned or pressure.min(initial=0.0) >= -self._ambient - _RIPPLE * self._highest:
-            return
-        self._warned = True
-        where = place(self._points[pressure.argmin()])
+        least = -self._ambient - _RIPPLE * self._highest
+        if not self._first and pressure.min(initial=0.0) < least:
+            self._first = t, pressure.min(), *self._points[pressure.argmin()]
+            self._warn()
+
+    def _warn(self) -> None:
+        t, pressure, *point = self._first
         warnings.warn(
-            f"The fluid would cavitate at t = {t:.4g} s, at {where}: the total pressure is "
-            f"{pressure.min():.3g} Pa there, and the `ambient_pressure` only {self._ambient:.6g} "
+            f"The fluid would cavitate at t = {t:.4g} s, at {place(point)}: the total pressure is "
+            f"{pressure:.3g} Pa there, and the `ambient_pressure` only {self._ambient:.6g} "
             "Pa. The linear answer does not hold from then on.",
             AccuracyWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that `restore` needs."""
+        return {"highest": self._highest, "first": self._first}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Go on from a snapshot, if there is one, and repeat a warning that still holds."""
+        self._highest = float(saved.get("highest", 0.0))
+        first = tuple(saved.get("first", ()))
+        if first and first[1] < -self._ambient:
+            self._first = first
+            self._warn()

@@ -89,6 +89,7 @@ class March:
         return {
             "step": self.step,
             "supplied": self._guard.supplied,
+            "cavitation": self._cavitation.snapshot(),
             "past": self._stepper.past.snapshot(),
             "body": self._stepper.motion.snapshot([level.body for level in levels]),
             **{
@@ -112,3 +113,4 @@ class March:
         self._stepper.past.restore(saved["past"])
         self.step = int(saved["step"])
         self._guard.supplied = float(saved["supplied"])
+        self._cavitation.restore(saved.get("cavitation", {}))

@@ -192,7 +192,8 @@ class Model(Generic[B]):
                 if not isinstance(source, Source):
                     raise InputError(
                         "A source must be a Wave such as PlaneWave or PointSource, a Charge, a "
-                        f"Load, a SupportMotion or BoundaryData; got {source!r}."
+                        "Load(form, signal), a SupportMotion or BoundaryData; got "
+                        f"{source!r:.60}."
                     )
                 check_source(source, self.port.mirrors)
                 if isinstance(source, PointSource):

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,13 @@ from typing import Any
 import meshio
 import numpy as np
 from matplotlib import rc_context
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullFormatter
-from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.io import results, tables
+from fsi_dolfinx.post.probes import VECTORS
 
 _STYLE: Any = {
     "text.parse_math": False,  # a probe's name may hold dollar signs
@@ -24,7 +26,7 @@ _STYLE: Any = {
     "savefig.dpi": 130,
 }
 _LONGEST_LEGEND = 12
-_POLAR_CURVES = 4
+_CURVES = 4  # frequencies, in a plot over the aspects
 _RANGE = 50  # dB below the peak that a polar plot or a map shows
 _SPREAD = 30  # times below the highest shock spectrum that the others are shown
 _STRENGTH = "target strength (dB re 1 m²)"
@@ -50,12 +52,7 @@ def plot_results(directory: str | os.PathLike) -> list[Path]:
 
 def _figures(folder: Path, columns: dict[str, dict[str, str]]) -> Iterator[tuple[str, Figure]]:
     if columns and (folder / results.PROBES).exists():
-        panels: dict[str, list[str]] = {}
-        for name, about in columns.items():
-            label = f"{about['quantity'].replace('_', ' ')} ({about['unit']})"
-            label = label.replace("mises", "Mises stress")
-            panels.setdefault(label, []).append(name)
-        yield results.PROBES, _over_time(tables.read(folder / results.PROBES), panels)
+        yield results.PROBES, _over_time(tables.read(folder / results.PROBES), _panels(columns))
     if (folder / results.ENERGIES).exists():
         panels = {
             "energy of the bodies (J)": ["kinetic", "strain"],
@@ -68,6 +65,19 @@ def _figures(folder: Path, columns: dict[str, dict[str, str]]) -> Iterator[tuple
         yield results.SHOCK_SPECTRUM, _shock_spectra(tables.read(folder / results.SHOCK_SPECTRUM))
     if (folder / results.PEAKS).exists():
         yield results.PEAKS, _surface(meshio.vtu.read(str(folder / results.PEAKS)))
+
+
+def _panels(columns: dict[str, dict[str, str]]) -> dict[str, list[str]]:
+    """One for each quantity, or for each of its components if several probes read a vector."""
+    counts = Counter(about["quantity"] for about in columns.values())
+    panels: dict[str, list[str]] = {}
+    for name, about in columns.items():
+        quantity = about["quantity"]
+        label = quantity.replace("_", " ").replace("mises", "Mises stress")
+        if quantity in VECTORS and counts[quantity] > 3:
+            label += f" along {name[-1]}"
+        panels.setdefault(f"{label} ({about['unit']})", []).append(name)
+    return panels
 
 
 def _over_time(table: dict[str, np.ndarray], panels: dict[str, list[str]]) -> Figure:
@@ -114,19 +124,25 @@ def _strengths(table: dict[str, np.ndarray]) -> Iterator[tuple[str, Figure]]:
     grid[rows, columns] = table["target_strength"]
     peak = grid[np.isfinite(grid)].max(initial=-999)
     grid = np.maximum(grid, peak - _RANGE)
-    yield results.TARGET_STRENGTH, _polar(frequencies, aspects, grid)
+    yield results.TARGET_STRENGTH, _over_aspects(frequencies, aspects, grid)
     if len(frequencies) > 1:
         yield results.MAP, _map(frequencies, aspects, grid)
 
 
-def _polar(frequencies: np.ndarray, aspects: np.ndarray, grid: np.ndarray) -> Figure:
-    figure = Figure(figsize=(7.5, 6))
-    panel: Any = figure.add_subplot(projection="polar")
-    for k in np.unique(np.linspace(0, len(frequencies) - 1, _POLAR_CURVES).round()).astype(int):
-        panel.plot(np.radians(aspects), grid[k], label=EngFormatter("Hz", 1)(frequencies[k]))
-    if np.ptp(aspects) <= 180:
-        panel.set_thetalim(*np.radians(aspects[[0, -1]]))
-    panel.set_title(f"{_STRENGTH} over the aspect")
+def _over_aspects(frequencies: np.ndarray, aspects: np.ndarray, grid: np.ndarray) -> Figure:
+    """A polar plot, unless they span less than half a turn."""
+    polar = np.ptp(aspects) >= 180
+    figure = Figure(figsize=(7.5, 6) if polar else (8, 4))
+    panel: Any = figure.add_subplot(projection="polar" if polar else None)
+    angles = np.radians(aspects) if polar else aspects
+    for k in np.unique(np.linspace(0, len(frequencies) - 1, _CURVES).round()).astype(int):
+        panel.plot(angles, grid[k], label=EngFormatter("Hz", 1)(frequencies[k]))
+    if polar:
+        panel.set_title(f"{_STRENGTH} over the aspect")
+    else:
+        panel.set(xlabel="aspect (degrees)", ylabel=_STRENGTH)
+    if np.ptp(aspects) == 180:
+        panel.set_thetalim(*angles[[0, -1]])
     figure.legend(loc="outside right upper")
     return figure
 
@@ -152,23 +168,26 @@ def _spectrum(table: dict[str, np.ndarray]) -> Figure:
 
 
 def _surface(mesh: Any) -> Figure:
-    figure = Figure(figsize=(10, 5.2))
-    triangles = mesh.cells[0].data
-    peaks = mesh.point_data["peak_pressure"][triangles].mean(axis=1)
-    low = mesh.points.min(axis=0)
-    high = mesh.points.max(axis=0)
-    for k, (elevation, azimuth) in enumerate([(25, -60), (-25, 120)], start=1):
-        panel = figure.add_subplot(1, 2, k, projection="3d", elev=elevation, azim=azimuth)
-        panel.set_proj_type("ortho")
-        skin = Poly3DCollection(mesh.points[triangles], array=peaks, antialiased=False)
-        panel.add_collection3d(skin)
-        panel.auto_scale_xyz(*np.column_stack([low, high]))
-        panel.set_box_aspect(np.maximum(high - low, (high - low).max() / 50), zoom=0.8)
-        panel.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
-        panel.locator_params(nbins=3)
-        panel.locator_params("y", prune="both")  # they would meet those of x and z
-        panel.tick_params(labelsize="small")
-    figure.colorbar(
-        skin, ax=figure.axes, shrink=0.7, label="peak total pressure (Pa), from opposite sides"
-    )
+    """From both ends of each axis, with the longer side of each view across the page."""
+    corners = mesh.points[mesh.cells[0].data]
+    peaks = mesh.point_data["peak_pressure"][mesh.cells[0].data].mean(axis=1)
+    extent = np.ptp(mesh.points, axis=0)
+    long, middle, short = np.argsort(-(extent / extent.max()).round(1), kind="stable")
+    views = (long, middle, short), (long, short, middle), (middle, short, long)
+    heights = [max(extent[up] / extent[long], 0.15) for _, up, _ in views]
+    figure = Figure(figsize=(10 if sum(heights) < 2 else 7.5, 2.2 + 2.4 * sum(heights)))
+    rows = figure.subplots(3, 2, height_ratios=heights)
+    for row, (across, up, depth) in zip(rows, views, strict=True):
+        for panel, side in zip(row, "+−", strict=True):
+            order = np.argsort(corners[..., depth].mean(axis=1))[:: 1 if side == "+" else -1]
+            outlines = list(corners[order][..., [across, up]])
+            skin = PolyCollection(outlines, array=peaks[order], antialiased=False)
+            panel.add_collection(skin)
+            panel.autoscale()
+            panel.grid(False)
+            panel.set(
+                aspect=1, anchor="C", xlabel=f"{'xyz'[across]} (m)", ylabel=f"{'xyz'[up]} (m)"
+            )
+            panel.set_title(f"from {side}{'xyz'[depth]}", fontsize="medium")
+    figure.colorbar(skin, ax=rows, shrink=0.7, label="peak total pressure (Pa)")
     return figure

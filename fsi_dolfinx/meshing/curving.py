@@ -148,21 +148,25 @@ def _untangled(
         return found
     corners = corners[near] - corners[near, :1]
     own = own[near]
-    straight = np.linalg.det(corners[:, 1:])[:, None]
+    straight = np.linalg.det(corners[:, 1:])
     unit = np.cbrt(np.abs(straight)).mean()
     slopes = lattice_slopes(_ELEMENT)
     found = found.copy()
 
     def penalty(moves: np.ndarray) -> tuple[float, np.ndarray]:
         found[free] = unit * moves.reshape(-1, 3)
-        rows = slopes @ _shapes(corners, found[own])[:, None]
-        cofactors = np.cross(np.roll(rows, -1, axis=2), np.roll(rows, -2, axis=2))
-        lacking = np.maximum(_AIM - (rows * cofactors)[:, :, 0].sum(axis=2) / straight, 0.0)
+        rows = np.tensordot(slopes, _shapes(corners, found[own]), (2, 1))  # point, row, cell, axis
+        a, b, c = np.moveaxis(rows, (1, 3), (0, 1))
+        volumes = (a * np.cross(b, c, axis=0)).sum(axis=0)
+        point, cell = np.nonzero(volumes / straight < _AIM)
+        lacking = _AIM - volumes[point, cell] / straight[cell]
+        rows = rows[point, :, cell]
+        cofactors = np.cross(np.roll(rows, -1, axis=1), np.roll(rows, -2, axis=1))
         pulls = np.einsum(
-            "cq,qak,cqax->ckx", lacking / straight, slopes[..., 4:], cofactors, optimize=True
+            "p,pak,pax->pkx", lacking / straight[cell], slopes[point, :, 4:], cofactors
         )
         gradient = np.zeros_like(found)
-        np.add.at(gradient, own, -2 * unit * pulls)
+        np.add.at(gradient, own[cell], -2 * unit * pulls)
         return float((lacking**2).sum()), gradient[free].ravel()
 
     start = found[free].ravel() / unit
@@ -184,7 +188,8 @@ def _eased(points: np.ndarray, cells: np.ndarray, own: np.ndarray, found: np.nda
         suspects = np.flatnonzero(changed[own].any(axis=1))
     if eased.any():
         logger.info(
-            "Flattened %d curved cell(s) in part, one at %s, that would have turned inside out.",
+            "Flattened %d curved cell(s) in part, one at %s, that would have turned inside out. "
+            "If that is on a wall that matters, take smaller elements there.",
             eased.sum(),
             place(points[cells[eased][0]].mean(axis=0)),
         )

@@ -87,7 +87,7 @@ def read_whole(
         elif not solid:
             check_nodes(elements)
             if sizing.fill != "nothing":
-                logger.info("%s holds a surface alone, which is taken to enclose the solid.", label)
+                logger.info("%s: a surface alone, which is taken to enclose the body.", label)
             elements = skins.filled(
                 elements, replace(own_units, size=None) if kept else own_units, names
             )

@@ -25,6 +25,8 @@ from fsi_dolfinx.runtime.parallel import available_memory, on_root
 class MeshData:
     """The bodies' mesh in metres, and its regions. Each region is there by name and by number.
 
+    To give `solve` a mesh of your own, make one with its cells' and its facets' MeshTags.
+
     Attributes:
         mesh: The distributed mesh.
         cells: For each volume region, this rank's cells. A mesh of triangles has no others.
@@ -33,8 +35,8 @@ class MeshData:
     """
 
     mesh: dolfinx.mesh.Mesh
-    cells: Mapping[Key, np.ndarray]
-    facets: Mapping[Key, np.ndarray]
+    cells: Mapping[Key, np.ndarray] | dolfinx.mesh.MeshTags
+    facets: Mapping[Key, np.ndarray] | dolfinx.mesh.MeshTags
     thickness: np.ndarray | None = None
 
 

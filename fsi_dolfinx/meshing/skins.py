@@ -9,7 +9,6 @@ from scipy.sparse import coo_array
 from scipy.spatial import KDTree
 
 from fsi_dolfinx.errors import InputError, place
-from fsi_dolfinx.meshing import cutting
 from fsi_dolfinx.meshing.elements import (
     SURFACES,
     VOLUMES,
@@ -24,6 +23,7 @@ from fsi_dolfinx.meshing.mesher import filling
 from fsi_dolfinx.meshing.mesher.attempts import FOR_TRIANGLES, meshed
 from fsi_dolfinx.meshing.mesher.filling import Skin
 from fsi_dolfinx.meshing.mesher.process import MeshingError, in_gmsh
+from fsi_dolfinx.meshing.quadrilaterals import as_triangles
 from fsi_dolfinx.meshing.sizing import Sizing
 from fsi_dolfinx.tdbem.surface import Surface, encloses, measure
 from fsi_dolfinx.tdbem.topology import components
@@ -32,6 +32,7 @@ _ROUNDING = 2e-5  # of the largest coordinate: what six printed digits can leave
 _NEEDLE = 1e-7  # twice the area over the longest edge squared, below which a triangle is a line
 _STEPPED = 0.15  # of the edges are sharp in a scan, and almost none in a fine surface from CAD
 _FEW = 300  # triangles, of which a polyhedron may well have that many sharp edges
+_QUARTERS = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])  # of a quadratic triangle
 _SMOOTHINGS = 10
 _TAUBIN = 0.5, -0.53  # a step towards the neighbours and a step back, which keeps the volume
 
@@ -82,6 +83,8 @@ def filled(elements: Elements, sizing: Sizing, names: Collection[str] = ()) -> E
         return elements
     points, new = found or in_gmsh(filling.as_it_is, scaled, skin)
     points = points * unit + centre
+    if not kept:
+        _note_lost_volume(surface, Elements(points, new))
     if any(groups) or sizing.fill == "nothing":
         new = _regrouped(Elements(points, new), surface, patches, groups)
     if not (kept and sizing.curved):
@@ -102,7 +105,7 @@ def enclosed(surface: Surface, sizing: Sizing) -> Elements:
 def welded(points: np.ndarray, blocks: list[Block]) -> tuple[Surface, np.ndarray, list[list[Key]]]:
     """The surface, each of its triangles' patch, and each patch's groups."""
     points, numbers = np.unique(np.asarray(points, dtype=float), axis=0, return_inverse=True)
-    parts = [as_triangles(points, numbers.ravel()[block.corners]) for block in blocks]
+    parts = as_triangles(points, [numbers.ravel()[block.corners] for block in blocks])
     listed = np.vstack(parts)
     listed = _seams_closed(points, listed)
     whole = (listed != np.roll(listed, 1, axis=1)).all(axis=1)  # CAD leaves lines at poles
@@ -122,15 +125,6 @@ def welded(points: np.ndarray, blocks: list[Block]) -> tuple[Surface, np.ndarray
     order = np.argsort(first)
     used, triangles = np.unique(_without_needles(points, listed[first[order]]), return_inverse=True)
     return Surface(points[used], triangles.reshape(-1, 3)), patches[order], groups
-
-
-def as_triangles(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """Quadrilaterals are cut along a diagonal that lies inside."""
-    if cells.shape[1] == 3:
-        return cells
-    pair = points[cutting.halves(cells)]
-    one, other = (measure(pair[:, k])[0] for k in range(2))
-    return cutting.halves(cells, (one * other).sum(axis=1) <= 0).reshape(-1, 3)
 
 
 def _edges(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -267,6 +261,27 @@ def _to_volume(points: np.ndarray, triangles: np.ndarray, volume: float) -> np.n
     areas = np.linalg.norm(gradients, axis=1, keepdims=True)
     lost = volume - np.linalg.det(points[triangles]).sum() / 6
     return gradients / areas * lost / areas.sum()
+
+
+def _note_lost_volume(old: Surface, new: Elements) -> None:
+    """Say so if larger triangles have cut much off the inside of a wall."""
+    nodes = np.vstack([block.nodes for block in new.of("triangle")])
+    x = new.points[nodes] - old.points.mean(axis=0)
+    volumes = np.linalg.det(x[:, :3])
+    if nodes.shape[1] == 6:  # a bulge adds four thirds of what its middle nodes do
+        volumes += 4 / 3 * (np.linalg.det(x[:, _QUARTERS]).sum(axis=1) - volumes)
+    under = old.nearest(new.points[nodes[:, 0]])[0]
+    walls = old.walls[old.triangles[:, 0]]
+    before = np.bincount(walls, np.linalg.det(old.points[old.triangles] - old.points.mean(axis=0)))
+    changes = np.abs(np.bincount(walls[under], volumes, len(before)) / before) - 1
+    wall = np.abs(changes).argmax()
+    if abs(changes[wall]) > filling.VOLUME_KEPT:
+        logger.warning(
+            "The new triangles change the volume within the wall about %s, in the file's units, by "
+            "%+.0f%%. Take a smaller `size`, or give `per_turn`.",
+            place(old.points[old.walls == wall].mean(axis=0)),
+            100 * changes[wall],
+        )
 
 
 def _regrouped(

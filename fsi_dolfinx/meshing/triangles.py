@@ -17,7 +17,8 @@ from fsi_dolfinx.meshing.elements import (
     by_value,
     distinct_rows,
 )
-from fsi_dolfinx.meshing.skins import as_triangles, welded
+from fsi_dolfinx.meshing.quadrilaterals import as_triangles
+from fsi_dolfinx.meshing.skins import welded
 from fsi_dolfinx.meshing.tetrahedra import by_group, check_nodes, merged_nodes
 from fsi_dolfinx.tdbem.surface import check_areas, measure
 from fsi_dolfinx.tdbem.topology import components
@@ -80,7 +81,7 @@ def shells(elements: Elements, scale: float, curved: bool) -> Triangles:
     check_nodes(elements)
     points = np.asarray(elements.points, dtype=float) * scale
     merged = merged_nodes(points, blocks)
-    parts = [as_triangles(points, merged[block.corners]) for block in blocks]
+    parts = as_triangles(points, [merged[block.corners] for block in blocks])
     parts = [part[(part != np.roll(part, 1, axis=1)).all(axis=1)] for part in parts]
     used, listed = np.unique(np.vstack(parts), return_inverse=True)
     cells, rows = distinct_rows(np.sort(listed.reshape(-1, 3), axis=1))

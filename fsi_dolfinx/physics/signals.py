@@ -29,7 +29,8 @@ class Signal(ABC):
     Args:
         amplitude: In Pa for a wave; a plain factor for a load.
         delay: In s. If it is left out, a march takes the least that keeps the body at rest until
-            t = 0.
+            t = 0. That depends on its other sources and on its probes, so give one to compare
+            marches. `State.sources` shows the choice.
     """
 
     amplitude: float = 1.0

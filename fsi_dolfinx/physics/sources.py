@@ -147,7 +147,7 @@ class Load:
 
     Args:
         form: A linear UFL form in a test function of the problem's `space`, in N.
-        signal: The factor at each time.
+        signal: The factor at each time. If your Constants alone drive it, give ``Step(delay=0)``.
     """
 
     form: Any

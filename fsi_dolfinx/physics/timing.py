@@ -17,6 +17,7 @@ from fsi_dolfinx.physics.sources import BoundaryData, Source, Wave, rays_of
 _TOLERATED = 1e-3  # of its peak, a signal may have reached the body by t = 0
 _CHOSEN = 1e-6  # and this little with a delay that we choose
 _NOISE = 2e-2  # the same as _TOLERATED for a measured signal, whose lead-in is never silent
+_FELT = 0.1  # of its peak, a signal may have passed a probe by t = 0
 _SAMPLES = 20_001  # of a plain callable, whose span is not known
 
 T = TypeVar("T")
@@ -56,6 +57,18 @@ def timed(
         name = f"{type(source).__name__} (source {k + 1})"
         _check_arrival(name, source.signal, travel[k], until)
     return tuple(driven.get(k, source) for k, source in enumerate(sources))
+
+
+def head_start(sources: Sequence[Source], points: np.ndarray, sound_speed: float) -> float:
+    """How long before t = 0 the first of some `timed` waves is felt at some points, or 0."""
+    arrivals = [
+        (s.signal.delay or 0.0)
+        + onset(s.signal, _FELT)
+        + rays_of(s, points).distance.min() / sound_speed
+        for s in sources
+        if isinstance(s, Wave) and isinstance(s.signal, Signal)
+    ]
+    return -float(min([0.0, *arrivals]))
 
 
 def with_delays(sources: Sequence[Source], timed: Sequence[Source]) -> list[Source]:

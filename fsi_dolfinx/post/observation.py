@@ -63,6 +63,8 @@ class Observation:
         self.model = model
         sources = model.listed(sources)
         if listening:
+            if len(sources) != 1 or not isinstance(sources[0], Wave):
+                raise InputError("Target strength needs exactly one incident wave, and no load.")
             towards = np.zeros((0, 3)) if listening.sources is None else listening.sources
             check_towards(towards, model.port.mirrors)
         end = self._first_end(sources, listening) if until is None else until
@@ -81,8 +83,7 @@ class Observation:
 
     def _listen(self, listening: Listening) -> None:
         wave = self.sources[0]
-        if len(self.sources) != 1 or not isinstance(wave, Wave):
-            raise InputError("Target strength needs exactly one incident wave, and no load.")
+        assert isinstance(wave, Wave)
         directions = listening.directions
         if listening.sources is not None:
             if not isinstance(wave, PlaneWave):

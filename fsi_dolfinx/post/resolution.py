@@ -15,6 +15,11 @@ _FLUID_ELEMENTS = 6.0
 _SHEAR_ELEMENTS = {1: 12.0, 2: 3.0, 3: 1.5, 4: 1.0}  # by degree
 _STEPS = 10.0  # moments a period: a step has one for each mode
 _ABSURD = 0.05  # of what is needed
+_CURES = {
+    "surface mesh": "refine it, or raise `split`",
+    "mesh": "refine it, or raise `degree`",
+    "time step": "shorten it",
+}
 
 
 class Resolution(NamedTuple):
@@ -46,19 +51,20 @@ def warn_if_coarse(model: Model[Target], frequency: float, subject: str) -> None
         fluids = {k: body.layout.fillings[k] for k in body.fluids.numbers}
         speeds = {k: felt_speed(fluid, model.units.fluid) for k, fluid in fluids.items()}
         inner = 1 / (frequency * body.layout.crossing(speeds))
-    for count, least, what, cure in (
-        (found.fluid, _FLUID_ELEMENTS, "elements a wavelength in the fluid", "mesh"),
-        (found.shear, _SHEAR_ELEMENTS[degree], "elements a shear wavelength", "mesh"),
-        (inner, _SHEAR_ELEMENTS[degree], "elements a wavelength in a fluid region", "mesh"),
-        (found.steps, _STEPS / model.scheme.modes, "steps a period", "time step"),
+    cells, steps = _SHEAR_ELEMENTS[degree], _STEPS / model.scheme.modes
+    for count, least, what, part in (
+        (found.fluid, _FLUID_ELEMENTS, "elements a wavelength in the fluid", "surface mesh"),
+        (found.shear, cells, "elements a shear wavelength", "mesh"),
+        (inner, cells, "elements a wavelength in a fluid region", "mesh"),
+        (found.steps, steps, "steps a period", "time step"),
     ):
         if count is not None and count < least:
-            advice = "refine it, or lower the band"
+            advice = _CURES[part]
             if count < _ABSURD * least:
                 advice = "so much so that a length, a time or a modulus may not be in SI units"
             warnings.warn(
                 f"{subject} reaches {frequency:.4g} Hz, where there are {count:.1f} {what} and "
-                f"{least:g} are needed. The {cure} is too coarse: {advice}.",
+                f"{least:g} are needed. The {part} is too coarse: {advice}.",
                 AccuracyWarning,
                 stacklevel=4,
             )

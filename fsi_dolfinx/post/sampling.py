@@ -18,6 +18,7 @@ from fsi_dolfinx.errors import AccuracyWarning, InputError, check_vector, place
 from fsi_dolfinx.physics.charges import Sources
 from fsi_dolfinx.physics.planes import describe
 from fsi_dolfinx.physics.sources import PointSource, Source, incident_pressure
+from fsi_dolfinx.physics.timing import head_start
 from fsi_dolfinx.post.fluid_pressure import PointPressure, RadiatedPressure
 from fsi_dolfinx.post.probes import VECTORS, Probe
 from fsi_dolfinx.post.shell_points import FaceStresses, ShellPoint
@@ -121,6 +122,14 @@ class Sampler:
                     f"The probe {name!r} lies on a point source, where the total pressure is "
                     "infinite. Move it, or ask for the scattered_pressure."
                 )
+            early = head_start(timed, np.array([self._probes[name].point]), c)
+            if early > model.units.dt:
+                warnings.warn(
+                    f"The incident wave reaches the probe {name!r} {early:.3g} s before t = 0, so "
+                    "the record misses that part of it. To see it, add that much to the delay.",
+                    AccuracyWarning,
+                    stacklevel=4,
+                )
         for k, name in enumerate(self._wet):
             if (gap := self._pressure.gaps[k]) > c * until:
                 warnings.warn(
@@ -186,6 +195,8 @@ class Sampler:
     def snapshot(self) -> dict[str, Any]:
         """All that `restore` needs, the same on every rank."""
         parts = {name: pressure.snapshot() for name, pressure in self._radiated.items()}
+        if self._wet:
+            parts["cavitation"] = self._cavitation.snapshot()
         return {"waiting": np.reshape(self._waiting, (-1, self.width)), **parts}
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -193,3 +204,5 @@ class Sampler:
         self._waiting.extend(saved["waiting"].reshape(-1, len(self._times), self.width).copy())
         for name, pressure in self._radiated.items():
             pressure.restore(saved[name])
+        if self._wet:
+            self._cavitation.restore(saved.get("cavitation", {}))

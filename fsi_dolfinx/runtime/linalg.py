@@ -72,6 +72,11 @@ class Matrix:
         starts, columns, values = self.petsc.getValuesCSR()
         return csr_array((values, columns, starts), shape=(len(starts) - 1, self.petsc.size[1]))
 
+    def diagonal(self) -> np.ndarray:
+        """This rank's part of it."""
+        self.petsc.getDiagonal(self._left)
+        return self._left.array.copy()
+
     def is_symmetric(self) -> bool:
         """Whether the matrix and its transpose do the same to a random vector."""
         x = np.random.default_rng(0).standard_normal(self._right.local_size)

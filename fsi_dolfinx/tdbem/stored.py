@@ -213,8 +213,8 @@ def lag_count(surface: Surface, step_length: float, images: Sequence[Image] = ()
     if lags > tiles.MOST_LAGS:
         raise InputError(
             f"Sound needs {lags:,} steps to cross the bodies{' and their images' * bool(images)}, "
-            f"and the limit is {tiles.MOST_LAGS:,}. Take a longer time step, and check the mesh's "
-            "units."
+            f"and the limit is {tiles.MOST_LAGS:,}. Take a longer time step, and check the units "
+            f"of the mesh{' and of the planes' * bool(images)}."
         )
     return lags
 

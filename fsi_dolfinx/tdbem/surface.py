@@ -99,8 +99,8 @@ class Surface:
             if wrong.any():
                 raise InputError(
                     f"Two volumes touch or overlap near {place(points[wrong][0])} without sharing "
-                    "their nodes there. Mesh them as one (in gmsh, with BooleanFragments or "
-                    "Coherence), or move them apart."
+                    "their nodes there. Move them apart, or one wholly into the other; or mesh "
+                    "them as one (in gmsh, with BooleanFragments or Coherence)."
                 )
 
     def diameter(self) -> float:

@@ -211,3 +211,42 @@ def test_a_probe_in_a_thin_walls_empty_cavity_is_refused():
     with pytest.raises(fsi.InputError, match="empty cavity"):
         fsi.Recorder(problem, {"p": fsi.Probe("pressure", (0, 0, 0.975))})
     fsi.Recorder(problem, {"p": fsi.Probe("pressure", (0, 0, 0.999))})
+
+
+def test_tags_that_mark_nothing_and_forms_with_gaps_are_named(caplog):
+    mesh = cube()
+    half = dolfinx.mesh.locate_entities(mesh, 3, lambda x: x[0] < 0.6)
+    dx = ufl.dx(domain=mesh, subdomain_data=dolfinx.mesh.meshtags(mesh, 3, half, 1))
+    space = vectors(mesh)
+    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+    whole = forms(space, dolfinx.fem.Constant(mesh, 1.0))
+    on(mesh, whole).march(fsi.Load(v[0] * dx(1), PULSE), until=8)
+    assert not caplog.text
+    partial = dataclasses.replace(whole, mass=ufl.inner(u, v) * dx((1, 7)))
+    on(mesh, partial, degree=3).march(fsi.Load(v[0] * ufl.ds(9), PULSE), until=8)
+    for notice in "over the tag 7", "over the tag 9", "mass form is zero", "`degree` has no effect":
+        assert caplog.text.count(notice) == 1
+    assert "tag 1" not in caplog.text and "stiffness" not in caplog.text
+
+
+def test_what_other_solvers_take_is_refused_with_the_way_here():
+    mesh = cube()
+    own = forms(vectors(mesh), 1.0)
+    with pytest.raises(fsi.InputError, match="`damping` form"):
+        dataclasses.replace(own, stiffness=(1 + 0.01j) * own.stiffness)
+    with pytest.raises(fsi.InputError, match=r"Load\(form, signal\)"):
+        on(mesh).march(ufl.TestFunction(vectors(mesh))[0] * ufl.dx, until=8)
+    options = {"fluid": WATER, "frequencies": 0.1, "tolerance": 0.1}
+    with pytest.raises(fsi.InputError, match="on each of two meshes"):
+        fsi.solve(fsi.MeshData(mesh, {}, {}), solid=own, **options)
+    with pytest.raises(fsi.InputError, match="cell_tags, facet_tags"):
+        fsi.solve(lambda size, inner_size, per_turn, curved: mesh, solid=STEEL, **options)
+
+
+def test_a_tolerance_takes_a_mesh_with_its_tags():
+    mesh = cube()
+    cells = dolfinx.mesh.meshtags(mesh, 3, np.arange(48, dtype=np.int32), 5)
+    facets = dolfinx.mesh.meshtags(mesh, 2, np.arange(3, dtype=np.int32), 1)
+    data, soft = fsi.MeshData(mesh, cells, facets), {5: fsi.Boundary("soft")}
+    found = fsi.solve(data, boundary=soft, fluid=WATER, frequencies=0.02, tolerance=0.05)
+    assert abs(found.amplitude[0]) == pytest.approx(0.6607, rel=0.05)  # a cube's capacitance

@@ -1,6 +1,8 @@
 """Shells in the fluid: against the series, from decks and CAD, and what is refused."""
 
 import functools
+import re
+from contextlib import suppress
 
 import dolfinx
 import meshio
@@ -19,6 +21,7 @@ from helpers import (
     read_table,
     write_case,
 )
+from scipy.spatial import KDTree
 
 import fsi_dolfinx as fsi
 from fsi_dolfinx.analytic import Sphere
@@ -175,9 +178,10 @@ def test_a_decks_sections_give_the_thickness(name, tmp_path):
     shell.material = "steel"
     target_strength.frequencies = 200
     """
-    assert fsi.check_case(write_case(tmp_path, text=text))["wetted_area"] == pytest.approx(
-        2 * 1.01**2 + 4 * 1.01 * 1.02
-    )
+    survey = fsi.check_case(write_case(tmp_path, text=text))
+    assert survey["wetted_area"] == pytest.approx(2 * 1.01**2 + 4 * 1.01 * 1.02)
+    assert survey["mass"] == pytest.approx(7850 * (2 * 0.02 + 4 * 0.01))
+    assert survey["displaced_mass"] == pytest.approx(998 * 1.01**2 * 1.02)
 
 
 def test_loose_faces_of_cad_are_joined_where_they_meet(tmp_path):
@@ -219,3 +223,41 @@ def test_a_shell_needs_a_thickness_and_no_solid(tmp_path):
         problem_on(data, solid=STEEL)
     with pytest.raises(fsi.InputError, match="shell joined to a solid"):
         fsi.read_mesh(CASES.parents[1] / "meshes" / "cube.msh", fill="shells")
+
+
+def wedge(folder, missing=None, section="PSHELL,1,1,10.,1"):
+    """A pointed hull of quadrilaterals, whose two sides share three nodes at the forefoot."""
+    x, z = np.meshgrid(np.linspace(-1, 1, 7), np.linspace(0, 0.5, 3), indexing="ij")
+    sides = [np.stack([x, sign * 0.6 * z * (1 - x * x), z], axis=-1) for sign in (1, -1)]
+    points, numbers = np.unique(np.reshape(sides, (-1, 3)) + 0.0, axis=0, return_inverse=True)
+    n = numbers.reshape(2, 7, 3) + 1
+    faces = np.stack([n[:, :-1, :-1], n[:, 1:, :-1], n[:, 1:, 1:], n[:, :-1, 1:]], axis=-1)
+    faces = [(1, *face) for k, face in enumerate(faces.reshape(-1, 4)) if k != missing]
+    grids = rows(points.round(6).tolist(), "GRID,", ",")
+    (folder / "m.bdf").write_text(f"{grids}{rows(faces, 'CQUAD4,')}{section}\nENDDATA\n")
+    return fsi.read_mesh(folder / "m.bdf", fill="shells")
+
+
+WATERLINE = fsi.Plane("soft", (0, 0, 0.4), (0, 0, -1))
+
+
+def test_a_pointed_hull_of_quadrilaterals_floats_and_stays_symmetric(tmp_path):
+    problem = problem_on(wedge(tmp_path), fsi.Shell(STEEL, 0.005), planes=WATERLINE)
+    centres = problem.space.tabulate_dof_coordinates()
+    assert KDTree(centres).query(centres * [1, -1, 1])[0].max() < 1e-12
+    found = fsi.record(problem, WAVE, {"keel": fsi.Probe("velocity", (0.2, 0, 0))}, until=8)["keel"]
+    assert np.abs(found[:, 1]).max() < 1e-4 * np.abs(found[:, 2]).max()
+
+
+def test_a_hole_is_named_by_its_rim(tmp_path):
+    with pytest.raises(fsi.InputError, match="wet on both sides") as refusal:
+        problem_on(wedge(tmp_path, missing=6), planes=WATERLINE)
+    x, _, z = map(float, re.search(r"\((.*?)\)", str(refusal.value))[1].split(","))
+    assert 0 <= x <= 0.34 and z <= 0.25
+
+
+def test_mass_that_is_not_read_and_a_thickness_in_millimetres_are_named(tmp_path, caplog):
+    data = wedge(tmp_path, section="PSHELL,1,1,10.,1,,1,,1.5-6")
+    assert "NSM" in caplog.text
+    with pytest.warns(fsi.AccuracyWarning, match="thickness in metres"), suppress(fsi.InputError):
+        problem_on(data, fsi.Shell(STEEL, 12), planes=WATERLINE)

@@ -26,7 +26,7 @@ from fsi_dolfinx.meshing.elements import (
 from fsi_dolfinx.meshing.formats import abaqus_nodes
 from fsi_dolfinx.meshing.formats.abaqus_cards import Card, fields, plain, read_cards
 from fsi_dolfinx.meshing.formats.abaqus_part import Member, Part
-from fsi_dolfinx.meshing.formats.decks import Line, ends_in_mid_line, note_left_out
+from fsi_dolfinx.meshing.formats.decks import NOT_STRUCTURE, Line, ends_in_mid_line, note_left_out
 
 _PARAMETERS = {  # of the keywords that shape the body: any other might change their meaning
     "NODE": {"NSET", "INPUT", "SYSTEM"},
@@ -259,7 +259,7 @@ class _Deck:
         fluid = sum((part.fluid for part in parts), Counter())
         note_left_out(fluid, "they are fluid, which is never meshed here")
         other = sum((part.other for part in parts), Counter())
-        note_left_out(other, "only volume cells are solid")
+        note_left_out(other, NOT_STRUCTURE)
         for keyword in (keyword for keyword in self._unread if keyword in _BINDING):
             logger.warning(
                 "%s is not applied: parts are bonded only where they share nodes.",

@@ -12,6 +12,8 @@ from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.meshing.elements import Numbering
 from fsi_dolfinx.runtime.text import read_text
 
+NOT_STRUCTURE = "only solids and shells are read, bonded where they share nodes"
+
 _BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[-+]\d+$)")  # as in 1.5-3
 _TWO_NUMBERS = re.compile(r"[\d.]\s+[\d.]")
 _COMMA = re.compile(r',(?=(?:[^"]*"[^"]*")*[^"]*$)')

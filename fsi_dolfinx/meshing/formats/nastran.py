@@ -20,7 +20,13 @@ from fsi_dolfinx.meshing.elements import (
     by_value,
 )
 from fsi_dolfinx.meshing.formats import frames
-from fsi_dolfinx.meshing.formats.decks import Line, ends_in_mid_line, note_left_out, numbered_nodes
+from fsi_dolfinx.meshing.formats.decks import (
+    NOT_STRUCTURE,
+    Line,
+    ends_in_mid_line,
+    note_left_out,
+    numbered_nodes,
+)
 from fsi_dolfinx.meshing.formats.frames import Frame
 from fsi_dolfinx.meshing.formats.nastran_cards import Bulk, Card
 
@@ -131,6 +137,12 @@ class _Deck:
             self._fluid_materials.update(card.wholes(0, 1))
         elif name in _WITH_THICKNESS:
             self._shells[card.wholes(0, 1)[0]] = card.reals(2, 1)[0] if name == "PSHELL" else None
+            if name == "PSHELL" and (card.reals(4, 1)[0] not in (0, 1) or card.reals(7, 1)[0]):
+                logger.warning(
+                    "%s: its NSM and 12I/T**3 are not applied. For such a mass, raise that "
+                    "region's density.",
+                    card.line,
+                )
         elif _NOT_SOLID.match(name):
             self._other[name] += 1
         elif _could_shape(name):
@@ -170,7 +182,7 @@ class _Deck:
                 nodes = numbering.places(np.where(nodes, nodes, ABSENT))
                 blocks.append(Block(kind, nodes, groups, shell, self._shells.get(number)))
         note_left_out(fluid, "they are fluid, which is never meshed here")
-        note_left_out(self._other, "only volume cells are solid, bonded where they share nodes")
+        note_left_out(self._other, NOT_STRUCTURE)
         for line in self._own_sections[:1]:
             logger.warning("%s: an element's own offset and thickness are not applied.", line)
         if self._unread:

@@ -1,18 +1,21 @@
 """The jobs that fill closed surfaces of triangles with tetrahedra."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsi_dolfinx.meshing.elements import Elements, by_value
+from fsi_dolfinx.meshing.elements import EDGES, Elements, by_value, distinct_rows
 from fsi_dolfinx.meshing.mesher import model
 from fsi_dolfinx.meshing.mesher.attempts import Attempt
 from fsi_dolfinx.meshing.mesher.process import MeshingError
 from fsi_dolfinx.meshing.sizing import Sizing
 
 CREASE = math.radians(40)  # an edge that bends more than this is kept as an edge
-_VOLUME_KEPT = 0.02  # a scan is meshed finely enough to keep its volume this well
+VOLUME_KEPT = 0.02  # a scan is meshed finely enough to keep its volume this well
+_PATCHES, _LEAST_PATCH = 16, 200  # for another attempt: their number, and their triangles
+_LARGEST = 0.25  # of the skin's length: the largest elements on curved walls
 
 
 class Skin(NamedTuple):
@@ -32,10 +35,16 @@ def remeshed(gmsh: Any, sizing: Sizing, attempt: Attempt, skin: Skin) -> Element
     """New triangles on the skin, and tetrahedra inside."""
     from scipy.spatial import KDTree
 
+    from fsi_dolfinx.meshing.mesher.curvature import size_field
+
     mesh = gmsh.model.mesh
+    crease = math.pi if skin.scanned else CREASE
     _add(gmsh, skin, skin.patches)
+    if attempt.shrink < 1:  # the maps of smaller patches are less distorted
+        most = max(len(skin.triangles) * attempt.shrink / _PATCHES, _LEAST_PATCH)
+        gmsh.option.setNumber("Mesh.ReparamMaxTriangles", int(most))
     try:
-        mesh.classifySurfaces(math.pi if skin.scanned else CREASE, True, True)
+        mesh.classifySurfaces(crease, True, True)
         mesh.createGeometry()
     except Exception as error:  # gmsh raises the bare class
         raise MeshingError(str(error)) from None
@@ -45,14 +54,41 @@ def remeshed(gmsh: Any, sizing: Sizing, attempt: Attempt, skin: Skin) -> Element
         point = mesh.getNodes(2, tag, includeBoundary=True)[1][:3]
         faces.setdefault(int(skin.walls[tree.query(point)[1]]), []).append(tag)
     _fill(gmsh, skin, faces)
-    found = model.generate(gmsh, sizing, attempt, skin.area)
-    if skin.scanned:
-        # The new triangles face as the old ones did.
-        triangles = np.vstack([block.corners for block in found.of("triangle")])
-        volume = abs(np.linalg.det(found.points[triangles]).sum()) / 6
-        if abs(volume / skin.volume - 1) > _VOLUME_KEPT:
-            raise MeshingError(f"its volume changed by {volume / skin.volume - 1:.1%}")
+    if sizing.per_turn:
+        largest = min(sizing.size or _LARGEST, _LARGEST)
+        gmsh.option.setNumber("Mesh.LcIntegrationPrecision", 1e-3)  # of sizes along a curve
+        mesh.setSizeCallback(
+            size_field(skin.points, skin.triangles, largest, sizing.per_turn, crease)
+        )
+    found = model.generate(gmsh, replace(sizing, per_turn=0.0), attempt, skin.area)
+    _check_faithful(skin, found)
     return found
+
+
+def _check_faithful(skin: Skin, found: Elements) -> None:
+    """Raise `MeshingError` unless the new triangles close, and cover all of the skin."""
+    from scipy.spatial import KDTree
+
+    triangles = np.vstack([block.corners for block in found.of("triangle")])
+    edges = np.sort(triangles[:, EDGES["triangle"]], axis=2).reshape(-1, 2)
+    if (np.bincount(distinct_rows(edges)[1]) != 2).any():
+        raise MeshingError("its new triangles do not close")
+
+    # Where a patch's map crowds a fin into a spot, gmsh may step over it.
+    reach = np.zeros(len(found.points))
+    lengths = np.linalg.norm(np.subtract(*found.points[edges.T]), axis=1)
+    np.maximum.at(reach, edges, lengths[:, None])
+    nodes = np.unique(triangles)
+    walls = skin.walls[KDTree(skin.points).query(found.points[nodes])[1]]
+    for wall, own in by_value(walls).items():
+        gaps, nearest = KDTree(found.points[nodes[own]]).query(skin.points[skin.walls == wall])
+        if (gaps > reach[nodes[own]][nearest]).any():
+            raise MeshingError("its new triangles leave a part out")
+
+    if skin.scanned:  # the new triangles face as the old ones did
+        volume = abs(np.linalg.det(found.points[triangles]).sum()) / 6
+        if abs(volume / skin.volume - 1) > VOLUME_KEPT:
+            raise MeshingError(f"its volume changed by {volume / skin.volume - 1:.1%}")
 
 
 def as_it_is(gmsh: Any, sizing: Sizing, skin: Skin) -> Elements:
