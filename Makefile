@@ -15,7 +15,7 @@ demo: setup
 	scripts/two-ranks.sh $(PYTHON) demos/steel_ball.py
 
 test: setup
-	$(PYTHON) -m pytest --numprocesses 2
+	$(PYTHON) -m pytest --numprocesses 2 -m "not study"
 
 lint: setup
 	$(PYTHON) -m ruff check .
@@ -32,8 +32,12 @@ benchmarks: setup
 	$(PYTHON) -m pip install --quiet --editable '.[benchmarks]'
 	$(PYTHON) benchmarks/run.py $(ONLY)
 
-validation stability: setup
-	$(PYTHON) benchmarks/$@.py
+validation: setup
+	$(PYTHON) -m pytest --numprocesses 2 -m study
+	$(PYTHON) benchmarks/validation.py
+
+stability: setup
+	$(PYTHON) benchmarks/stability.py
 
 docs: setup
 	$(PYTHON) -m pip install --quiet --editable '.[docs]'

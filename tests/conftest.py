@@ -9,6 +9,9 @@ os.environ.setdefault("OMPI_MCA_btl", "self,sm")
 os.environ.setdefault("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe")
 os.environ.setdefault("OMPI_MCA_rmaps_base_oversubscribe", "1")
 os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
+# MPICH, whose ranks would likewise spin while they wait.
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "200")
 
 from mpi4py import MPI  # noqa: F401 - before DOLFINx
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pytest
 
 import fsi_dolfinx as fsi
 
@@ -58,6 +59,11 @@ name = "pole"
 quantity = "velocity"
 point = [0, 0, -0.15]
 """
+
+
+def study(*values, **options):
+    """Parameters that only `make validation` runs."""
+    return pytest.param(*values, marks=pytest.mark.study, **options)
 
 
 def error(computed, exact):

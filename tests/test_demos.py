@@ -27,6 +27,7 @@ def test_each_demo_has_a_test_and_a_picture():
         assert (ROOT / "docs" / "pictures" / f"{path.stem}.png").exists()
 
 
+@pytest.mark.study
 def test_steel_ball(tmp_path):
     printed = execute(python(ROOT / "demos" / "steel_ball.py", ranks=2), cwd=tmp_path).stdout
     errors = dict(re.findall(r"(\w+): ([\d.]+)%", printed))
@@ -35,6 +36,7 @@ def test_steel_ball(tmp_path):
     assert (tmp_path / "results" / "steel_ball" / "comparison.png").exists()
 
 
+@pytest.mark.study
 def test_paper_cube(tmp_path):
     found = demo("paper_cube")((4, 8), tmp_path)
     for scheme, by_size in CUBE_ERRORS.items():
@@ -59,6 +61,7 @@ def test_polar_sweep(tmp_path):
     assert (strength[2] > strength[0] + 5).all()
 
 
+@pytest.mark.study
 def test_fish(tmp_path):
     """At long waves the echo is the bladder's, and that of a soft body is its capacitance."""
     found = demo("fish")(70, 15e3, tmp_path)
@@ -69,6 +72,7 @@ def test_fish(tmp_path):
     assert (tmp_path / "target_strength_map.png").exists()
 
 
+@pytest.mark.study
 def test_shock(tmp_path):
     coarse, fine = (demo("shock")(size, tmp_path) for size in (0.3, 0.17))
     assert all(fine[pole] < min(coarse[pole], 0.2) for pole in ("near", "far"))

@@ -5,7 +5,6 @@ import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.signal import lfilter
 
 from fsi_dolfinx.errors import AccuracyWarning, InputError, check_number
 
@@ -60,6 +59,8 @@ def check_request(frequencies: list[float], quality: float, spacing: float) -> N
 
 def _peak(values: np.ndarray, cycles: float, quality: float) -> np.ndarray:
     """For an oscillator that makes so many `cycles` between two samples."""
+    from scipy.signal import lfilter  # it would add a fifth to every run's start-up
+
     parts = min(math.ceil(_SAMPLES_A_PERIOD * cycles), _FINEST)
     rest = np.zeros((1 + math.ceil(0.5 / cycles), *values.shape[1:]))
     slopes = np.diff(np.concatenate([values, rest]), axis=0, prepend=0.0) / parts

@@ -32,6 +32,7 @@ def toml(value):
     return "[" + ", ".join(map(toml, value)) + "]" if isinstance(value, list) else json.dumps(value)
 
 
+@pytest.mark.study
 @pytest.mark.filterwarnings("error::fsi_dolfinx.AccuracyWarning")
 def test_the_readmes_steel_ball_meets_half_a_per_cent_in_every_column(tmp_path):
     edits = ("size = 0.0225", ""), ("step = 7.5e-06", "")
@@ -96,6 +97,7 @@ def test_check_shows_the_plan_and_keeps_what_is_given(tmp_path):
     assert plans[1]["rough_seconds"] > plans[0]["rough_seconds"] > 0
 
 
+@pytest.mark.study
 def test_a_given_mesh_with_edges_supports_and_a_load():
     data = fsi.box_mesh((2, 1, 1), size=0.7, curved=True)
 
@@ -158,12 +160,14 @@ def test_given_settings_are_kept_and_named_as_the_limit():
     assert found.error_estimate > error(found.signals["echo"], exact) / 3 > 1e-3
 
 
+@pytest.mark.study
 def test_the_memory_is_named_as_the_limit(monkeypatch):
     monkeypatch.setattr(cost, "available_memory", lambda comm: 6e8)
     with pytest.warns(fsi.AccuracyWarning, match="limited by the memory"):
         assert solved(3e-4).error_estimate > 3e-4
 
 
+@pytest.mark.study
 def test_a_shock_front_is_named_as_the_limit():
     with pytest.warns(fsi.AccuracyWarning, match="limited by the shock front"):
         assert solved(0.03, fsi.Exponential(decay=8, delay=3)).error_estimate > 0.03

@@ -85,6 +85,7 @@ def problem_on(data, shell=THIN, dt=0.25, **options):
     return fsi.ScatteringProblem(data.mesh, shell=shell, fluid=WATER, dt=dt, **options)
 
 
+@pytest.mark.study
 def test_the_thin_sphere_meets_its_tolerance_against_the_solid_shells_series(tmp_path):
     summary = fsi.run_case(CASES / "thin_shell.toml", tmp_path)
     found, exact = read_table(tmp_path / "probes.csv"), read_table(CASES / "thin_shell.csv")
@@ -149,6 +150,7 @@ def test_only_the_skin_below_the_waterline_is_wet_even_with_no_deck():
         problem_on(shells(TANK + lid, 1.0))
 
 
+@pytest.mark.study
 def test_a_case_with_joints_a_support_and_a_load_resumes_on_other_ranks(tmp_path):
     (tmp_path / "body.geo").write_text('SetFactory("OpenCASCADE");\n' + TANK + NAMED)
     whole, parts = tmp_path / "whole", tmp_path / "parts"

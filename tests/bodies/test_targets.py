@@ -8,7 +8,7 @@ import dolfinx
 import numpy as np
 import pytest
 import ufl
-from helpers import PLASTIC, STEEL, WATER, WAVE, error, from_script
+from helpers import PLASTIC, STEEL, WATER, WAVE, error, from_script, study
 
 import fsi_dolfinx as fsi
 from fsi_dolfinx.analytic import Sphere
@@ -62,7 +62,7 @@ def assert_balanced(problem, sources=WAVE):
     return dissipated[-1] / work.max()
 
 
-@pytest.mark.parametrize("boundary", [RIGID, SOFT, MATCHED], ids=lambda b: b.type)
+@pytest.mark.parametrize("boundary", [study(RIGID), study(SOFT), MATCHED], ids=lambda b: b.type)
 def test_a_boundary_needs_only_its_surface(boundary):
     data = fsi.sphere_mesh(1, size=0.5, curved=True, fill="nothing")
     assert data.mesh.topology.dim == 2
@@ -86,12 +86,12 @@ def test_each_converges_at_second_order_in_the_scheme_energy(filling):
 @pytest.mark.parametrize(
     ("coat", "core"),
     [
-        *itertools.product([OIL, PLASTIC], [RIGID, SOFT, MATCHED]),
+        *itertools.starmap(study, itertools.product([OIL, PLASTIC], [RIGID, SOFT, MATCHED])),
         (FLESH, GAS),
-        (FLESH, fsi.Fluid(1.004, 1.004)),
-        (FLESH, STEEL),
+        study(FLESH, fsi.Fluid(1.004, 1.004)),
+        study(FLESH, STEEL),
         (PLASTIC, OIL),
-        (RUBBER, STEEL),
+        study(RUBBER, STEEL),
     ],
     ids=lambda x: type(x).__name__,
 )
@@ -128,6 +128,7 @@ def test_a_boundary_on_a_surface_is_the_same_as_one_in_a_volume():
     assert error(echo(solid, {None: STEEL, "sides": SOFT}), wanted) < 1e-9
 
 
+@pytest.mark.study
 def test_a_cavity_is_meshed_for_its_fluid_or_is_soft_or_flooded():
     shell = functools.partial(
         fsi.sphere_mesh, 1, size=0.55, inner_radius=0.7, curved=True, per_turn=13

@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 import pytest
-from helpers import SMALL_CASE, assert_same_table, error, read_table, write_case
+from helpers import ROOT, SMALL_CASE, assert_same_table, error, read_table, write_case
 from hypothesis import given, settings, strategies as st
 
 import fsi_dolfinx as fsi
@@ -225,6 +225,26 @@ def test_the_survey_tells_regions_apart_and_offset_moves_them(tmp_path):
     assert (volume["keys"], top["keys"]) == (["solid", 1], ["z_max", 6])
     assert [volume["measure"], *volume["centre"]] == pytest.approx([0.006, 0, 0, -0.1])
     assert [top["measure"], *top["centre"]] == pytest.approx([0.02, 0, 0, 0.05])
+
+
+def test_rotation_turns_the_mesh_about_x_then_y_then_z_before_the_offset(tmp_path):
+    rod = 'shape = "cylinder"\nradius = 0.1\nlength = 0.3\ncurved = true\n'
+    rod += "rotation = [-90, 0, 90]\noffset = [0, 0, -0.1]"
+    survey = fsi.check_case(write_case(tmp_path, ('shape = "sphere"\nradius = 0.15', rod)))
+    assert survey["surface_regions"][-1]["centre"] == pytest.approx([-0.15, 0, -0.1], abs=1e-3)
+    volume = np.pi * 0.1**2 * 0.3
+    assert survey["mass"] == pytest.approx(7850 * volume, rel=2e-3)
+    assert survey["displaced_mass"] == pytest.approx(1000 * volume, rel=2e-3)
+
+
+def test_what_would_mislead_is_noted(tmp_path, caplog):
+    text = f"""mesh = {{ file = "{ROOT}/meshes/ball.msh", curved = true }}
+    fluid.material = "water"
+    solid.material = "steel"
+    target_strength = {{ frequencies = 500, direction = [0, 1, 0] }}
+    """
+    fsi.check_case(write_case(tmp_path, text=text))
+    assert "`curved` has no effect" in caplog.text and "travels along +z" in caplog.text
 
 
 def test_our_own_words_in_any_case_and_no_break_spaces(tmp_path):

@@ -18,6 +18,7 @@ from helpers import (
     execute,
     kill,
     python,
+    study,
     write_case,
 )
 
@@ -76,6 +77,7 @@ def running(case, out, rows, *flags, ranks=0):
             kill(process)
 
 
+@pytest.mark.study
 def test_kills_at_any_moment_and_other_rank_counts(unbroken, tmp_path):
     case = long_case(tmp_path, every=1)  # so that most of the time is spent on checkpoints
     for rows, ranks in (1, 0), (60, 2), (130, 0), (215, 0):
@@ -87,7 +89,7 @@ def test_kills_at_any_moment_and_other_rank_counts(unbroken, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("number", "ranks"), [(signal.SIGINT, 0), (signal.SIGTERM, 0), (signal.SIGTERM, 2)]
+    ("number", "ranks"), [(signal.SIGINT, 0), study(signal.SIGTERM, 0), study(signal.SIGTERM, 2)]
 )
 def test_signals_write_a_checkpoint_first(number, ranks, unbroken, tmp_path):
     case = long_case(tmp_path, every=0)

@@ -169,6 +169,7 @@ def test_bad_use_ends_with_status_2(arguments):
     assert "error: " in done.stderr and "Traceback" not in done.stderr
 
 
+@pytest.mark.study
 def test_a_terminal_gets_bars_and_the_first_compilation_is_announced(tmp_path):
     ours, theirs = pty.openpty()
     fresh = environment() | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "TERM": "xterm"}

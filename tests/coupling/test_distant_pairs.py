@@ -75,6 +75,7 @@ def test_each_kind_of_body_answers_as_with_stored_pairs(body):
     assert max(error(found[name], exact[name]) for name in PROBES) < 3e-3
 
 
+@pytest.mark.study
 def test_a_rigid_ball_has_the_target_strength_of_its_series():
     data = fsi.sphere_mesh(1.0, size=0.4, curved=True)
     options = {"scheme": "energy4", "split": 4, "distant_pairs": True}
@@ -87,6 +88,7 @@ def test_a_rigid_ball_has_the_target_strength_of_its_series():
     assert np.abs(found - exact).max() < 0.05
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("scheme", ["energy", "energy4"])
 def test_a_rigid_bar_falls_silent(scheme):
     problem = on_the_bar(0.125, boundary=RIGID, scheme=scheme, distant_pairs=True)
@@ -137,6 +139,7 @@ def test_a_flooded_cavity_stays_on_stored_pairs(monkeypatch):
         problem_on(ball(0.4, 0.8), 0.2, flood_cavities=True)
 
 
+@pytest.mark.study
 def test_a_case_resumes_on_other_ranks(tmp_path):
     whole, parts = tmp_path / "whole", tmp_path / "parts"
     assert fsi.run_case(write_case(tmp_path, text=CASE), whole)["distant_pairs"] > 2
@@ -147,6 +150,7 @@ def test_a_case_resumes_on_other_ranks(tmp_path):
         assert_same_table(parts / name, whole / name, 1e-5)
 
 
+@pytest.mark.study
 def test_a_checkpoint_keeps_the_form_that_was_chosen(tmp_path, monkeypatch):
     edits = (", distant_pairs = true", ""), ("length = 8", "length = 60"), ("end = 24", "end = 1")
     text = CASE.replace("target_strength", "# ").replace(

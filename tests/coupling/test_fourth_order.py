@@ -35,6 +35,7 @@ def test_the_order_in_time_is_four():
         assert coarse / fine > 2**3.5, (name, coarse, fine)
 
 
+@pytest.mark.study
 def test_the_order_in_space_is_three_or_more_and_every_quantity_is_accurate():
     errors, triangles = [], []
     for size in (0.55, 0.28):

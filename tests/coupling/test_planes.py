@@ -16,6 +16,7 @@ from helpers import (
     command_line,
     error,
     from_script,
+    study,
     write_case,
 )
 
@@ -167,6 +168,7 @@ def test_a_body_in_shallow_water_keeps_reciprocity(scheme):
     assert error(there, back) < 0.01
 
 
+@pytest.mark.study
 def test_a_pile_between_rigid_planes_is_twice_one_of_half_the_height():
     pile = fsi.box_mesh((0.8, 0.8, 3), size=0.4, fill="nothing")
     probe = {"p": fsi.Probe("scattered_pressure", (1.5, 1, 0.3))}
@@ -185,7 +187,11 @@ def test_a_pile_between_rigid_planes_is_twice_one_of_half_the_height():
 
 @pytest.mark.parametrize(
     "planes",
-    [[above("soft", 0.1)], [above("rigid", 0.1)], [above("rigid", 0.1), below("partial", -2, 0.5)]],
+    [
+        [above("soft", 0.1)],
+        study([above("rigid", 0.1)]),
+        study([above("rigid", 0.1), below("partial", -2, 0.5)]),
+    ],
     ids=["soft", "rigid", "two"],
 )
 def test_distant_pairs_answer_as_stored_ones(planes):

@@ -16,6 +16,7 @@ from helpers import (
     from_script,
     problem_on,
     read_table,
+    study,
     write_case,
 )
 from scipy.interpolate import CubicSpline
@@ -59,13 +60,14 @@ def test_steel_ball_from_a_msh_file(tmp_path):
     assert case_errors("steel_ball", tmp_path, edit).max() < 0.06
 
 
-@pytest.mark.parametrize("name", ["steel_ball", "steel_shell"])
+@pytest.mark.parametrize("name", ["steel_ball", study("steel_shell")])
 def test_each_column_is_as_the_manual_gives_it(name, tmp_path):
     page = (ROOT / "docs" / "validation.md").read_text(encoding="utf-8")
     stated = re.findall(r"([\d.]+)%", re.search(rf"(?m)^\| {name} \| [\d,]+ \|.*", page)[0])
     assert (100 * case_errors(name, tmp_path) <= np.array(stated, dtype=float) + 0.05).all()
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("name", ["acrylic_ball", "steel_shell"])
 def test_coarse_cases_converge(name, tmp_path):
     coarse, fine = (
@@ -75,6 +77,7 @@ def test_coarse_cases_converge(name, tmp_path):
     assert np.log(coarse / fine).min() / np.log(5 / 3) > 1.5
 
 
+@pytest.mark.study
 def test_coarse_carbide_ball_converges(tmp_path):
     misses = []
     for size in (0.0076, 0.0046):
@@ -105,6 +108,7 @@ def damped(size):
     return problem_on(ball(size), size / 2, DAMPED)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("make", "size", "sphere", "wave"),
     [

@@ -94,6 +94,7 @@ def test_that_check_sees_the_papers_alternating_mode():
     assert found[np.abs(found).argmax()].real < -1.02
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("make", "dt", "options"),
     [

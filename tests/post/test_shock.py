@@ -9,6 +9,7 @@ from helpers import ball, error, read_table, write_case
 from scipy.signal import lsim
 
 import fsi_dolfinx as fsi
+from fsi_dolfinx.case.reading import read_case
 
 SEA = fsi.Fluid(1000, 1500)
 CASE = """
@@ -103,15 +104,23 @@ def test_the_ripple_of_a_front_is_no_cavitation():
 @pytest.mark.filterwarnings("always::fsi_dolfinx.AccuracyWarning")
 def test_a_case_with_a_charge(tmp_path):
     out = tmp_path / "out"
-    fsi.run_case(write_case(tmp_path, ("end = 5e-3", "end = 2e-3"), text=CASE), out)
+    first = fsi.run_case(write_case(tmp_path, ("end = 5e-3", "end = 2e-3"), text=CASE), out)
     summary = fsi.run_case(write_case(tmp_path, text=CASE), out, resume=True)
     assert summary["settings"]["incident"][0]["delay"] == pytest.approx(-20 / 1500)
-    assert any("would cavitate" in text for text in summary["warnings"])
+    (torn,) = (text for text in first["warnings"] if "would cavitate" in text)
+    assert torn in summary["warnings"]
+    assert f"the probe 'free' {0.5 / 1500:.3g} s before t = 0" in first["warnings"][0]
     probes, spectra = read_table(out / "probes.csv"), read_table(out / "shock_spectrum.csv")
     wanted = fsi.shock_spectrum(probes["time"], probes["keel_z"], [10, 100, 1000], quality=20)
     assert spectra["keel_z"] == pytest.approx(wanted)
     assert (out / "shock_spectrum.csv").read_text().startswith("frequency,'=keel_x,")
     assert out / "shock_spectrum.png" in fsi.plot_results(out)
+
+
+def test_a_spectrums_range_rises_in_equal_ratios(tmp_path):
+    edit = "[10, 100, 1000]", "{ start = 10, stop = 1000, count = 3 }"
+    case = read_case(write_case(tmp_path, edit, text=CASE))
+    assert case.shock_spectrum.frequencies == pytest.approx([10, 100, 1000])
 
 
 @any_accuracy

@@ -5,7 +5,16 @@ import json
 import meshio
 import numpy as np
 import pytest
-from helpers import STEEL, WATER, assert_same_table, command_line, error, read_table, write_case
+from helpers import (
+    STEEL,
+    WATER,
+    assert_same_table,
+    command_line,
+    error,
+    read_table,
+    study,
+    write_case,
+)
 
 import fsi_dolfinx as fsi
 from fsi_dolfinx.analytic import Sphere
@@ -49,7 +58,9 @@ Physical Volume("stone") = {3}; Physical Volume("foam") = {4};
 """
 
 
-@pytest.mark.parametrize(("scheme", "dt", "bound"), [("energy4", 0.3, 3e-3), ("energy", 0.1, 0.03)])
+@pytest.mark.parametrize(
+    ("scheme", "dt", "bound"), [("energy4", 0.3, 3e-3), study("energy", 0.1, 0.03)]
+)
 def test_amplitudes_have_the_series_phase_from_the_origin(scheme, dt, bound):
     mesh = fsi.sphere_mesh(1, size=0.5, curved=True, fill="nothing").mesh
     centre = np.array([0.7, -0.4, 0.3])
@@ -71,6 +82,7 @@ def test_amplitudes_have_the_series_phase_from_the_origin(scheme, dt, bound):
             assert error(column, shift * exact) < bound
 
 
+@pytest.mark.study
 @pytest.mark.filterwarnings("ignore::fsi_dolfinx.AccuracyWarning")
 def test_batches_of_any_size_give_what_lone_marches_do(monkeypatch):
     mesh = fsi.box_mesh((2, 1, 0.7), size=0.7, curved=True).mesh
@@ -91,6 +103,7 @@ def test_batches_of_any_size_give_what_lone_marches_do(monkeypatch):
     assert error(swapped[:, 0], bistatic[:, 4]) < 0.01  # reciprocity
 
 
+@pytest.mark.study
 def test_a_case_meets_its_tolerance_over_aspects_and_is_plotted(tmp_path):
     case = write_case(tmp_path, text=CASE)
     checked = command_line("check", case).stdout
@@ -117,6 +130,7 @@ def test_a_case_meets_its_tolerance_over_aspects_and_is_plotted(tmp_path):
     np.testing.assert_allclose(twin.target_strength.ravel(), found["target_strength"], atol=1e-3)
 
 
+@pytest.mark.study
 @pytest.mark.filterwarnings("ignore::fsi_dolfinx.AccuracyWarning")
 def test_a_sweep_of_every_kind_of_body_resumes_on_other_ranks(tmp_path, monkeypatch):
     (tmp_path / "bodies.geo").write_text(BODIES)
@@ -182,6 +196,7 @@ def test_contradictions_are_refused_before_any_work(edit, message, tmp_path):
         fsi.check_case(write_case(tmp_path, edit, text=CASE))
 
 
+@pytest.mark.study
 @pytest.mark.filterwarnings("ignore::fsi_dolfinx.AccuracyWarning")
 def test_many_aspects_follow_from_a_few_even_when_the_frequencies_change(tmp_path):
     text = """mesh = { shape = "box", lengths = [2, 1, 0.7], size = 0.6, offset = [0.3, 1, 0] }
@@ -203,6 +218,7 @@ target_strength = { frequencies = [0.1, 0.15], aspects = { start = 0, stop = 360
     np.testing.assert_allclose(found["target_strength"], wanted["target_strength"], atol=0.01)
 
 
+@pytest.mark.study
 def test_a_surface_of_second_order_keeps_its_curvature_under_a_tolerance(tmp_path):
     ball = fsi.sphere_mesh(1, size=0.6, curved=True, fill="nothing").mesh
     nodes = compat.cell_nodes(ball)[:, [0, 1, 2, 5, 3, 4]]

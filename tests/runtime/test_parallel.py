@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from mpi4py import MPI
 
 import pytest
-from helpers import ROOT, assert_same_table, command_line, execute, python, write_case
+from helpers import ROOT, assert_same_table, command_line, execute, python, study, write_case
 
 import fsi_dolfinx as fsi
 from fsi_dolfinx.runtime import machine
@@ -43,7 +43,12 @@ Physical Surface("foot") = {5}; Physical Surface("side") = {2};
 @pytest.mark.filterwarnings("ignore::fsi_dolfinx.AccuracyWarning")
 @pytest.mark.parametrize(
     ("flooded", "scheme", "ranks"),
-    [("false", "energy", (2, 3)), ("true", "energy", (2,)), ("true", "energy4", (3,))],
+    [
+        ("false", "energy", (2,)),
+        study("false", "energy", (3,)),
+        study("true", "energy", (2,)),
+        study("true", "energy4", (3,)),
+    ],
 )
 def test_one_two_and_three_ranks_agree(flooded, scheme, ranks, tmp_path):
     (tmp_path / "body.geo").write_text(BODY)
@@ -62,14 +67,14 @@ def test_one_two_and_three_ranks_agree(flooded, scheme, ranks, tmp_path):
     ("check", "ranks"),
     [
         ("a_rank_with_no_boundary_facet", 2),
-        ("a_rank_with_no_boundary_facet", 3),
+        study("a_rank_with_no_boundary_facet", 3),
         ("more_ranks_than_cells", 3),
-        ("sub_communicators", 3),
+        study("sub_communicators", 3),
         ("the_iterative_preset", 2),
         ("equal_shares_of_matrices_and_cores", 2),
         ("moving_supports_and_kept_states", 2),
         ("errors_on_one_rank_reach_all", 2),
-        ("a_hundred_problems_leak_nothing", 2),
+        study("a_hundred_problems_leak_nothing", 2),
     ],
 )
 def test_under_mpi(check, ranks):

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 import pytest
-from helpers import WATER, error, from_script
+from helpers import WATER, error, from_script, study
 
 import fsi_dolfinx as fsi
 from fsi_dolfinx import tdbem
@@ -58,7 +58,7 @@ def test_the_filter_taken_twice_undoes_the_blur():
         assert response**2 * np.exp(-BLUR * omega**2 / 2) == pytest.approx(1, abs=5e-4)
 
 
-@pytest.mark.parametrize(("scheme", "modes"), [("energy", 1), ("energy4", 2)])
+@pytest.mark.parametrize(("scheme", "modes"), [("energy", 1), study("energy4", 2)])
 def test_the_history_is_that_of_the_stored_matrices(scheme, modes):
     stored, near = (
         tdbem.RetardedOperators(rod(), STEP, scheme=scheme, distant_pairs=wish)
@@ -72,6 +72,7 @@ def test_the_history_is_that_of_the_stored_matrices(scheme, modes):
     assert error(found[:, 1], exact[:, 1]) < 1e-3
 
 
+@pytest.mark.study
 def test_the_memory_grows_as_the_surface():
     short, long = (tdbem.RetardedOperators(rod(n), STEP, distant_pairs=True) for n in (10, 30))
     growth = len(long.surface.points) / len(short.surface.points)

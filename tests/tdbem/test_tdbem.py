@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import ball, error, execute, python, surface_of
+from helpers import ball, error, execute, python, study, surface_of
 from scipy.spatial import ConvexHull
 from scipy.special import spherical_in, spherical_kn
 
@@ -112,8 +112,8 @@ def test_laplace_transforms_tend_to_the_helmholtz_eigenvalues_at_second_order():
     assert (errors[0] / errors[1]).min() > 3
 
 
-@pytest.mark.parametrize("scheme", ["energy", "paper", "energy4"])
-@pytest.mark.parametrize("scale", [1.0, 1e-60])
+@pytest.mark.parametrize("scheme", ["energy", study("paper"), study("energy4")])
+@pytest.mark.parametrize("scale", [1.0, study(1e-60)])
 def test_history_is_the_convolution_with_the_matrices(scheme, scale):
     surface = surface_of(ball(0.5))
     operators = tdbem.RetardedOperators(surface, 0.03, scheme=scheme)

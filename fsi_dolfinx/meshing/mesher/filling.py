@@ -61,11 +61,11 @@ def remeshed(gmsh: Any, sizing: Sizing, attempt: Attempt, skin: Skin) -> Element
             size_field(skin.points, skin.triangles, largest, sizing.per_turn, crease)
         )
     found = model.generate(gmsh, replace(sizing, per_turn=0.0), attempt, skin.area)
-    _check_faithful(skin, found)
+    check_faithful(skin, found)
     return found
 
 
-def _check_faithful(skin: Skin, found: Elements) -> None:
+def check_faithful(skin: Skin, found: Elements) -> None:
     """Raise `MeshingError` unless the new triangles close, and cover all of the skin."""
     from scipy.spatial import KDTree
 
