@@ -57,11 +57,15 @@ loss_factor = 0.1
 
 [solver]
 scheme = "energy4"
-split = 1
+split = 2
+
+[time]
+end = 1e-3
 
 [target_strength]
 frequencies = {{ start = 10e3, stop = {top}, count = 41 }}
 aspects = {{ start = 45, stop = 135, count = 46 }}
+continue_ringing = true
 """
 
 
@@ -83,8 +87,9 @@ def main(points: int = 250, top: float = 70e3, output: Path = Path("results/fish
             write_scan(output / f"{name}.stl", *shape, points if name == "flesh" else points // 2)
         (output / "fish.toml").write_text(CASE.format(top=top))
 
-    # With no wave and no end, the solver shapes a pulse, and marches the aspects together until
-    # their echoes have settled. With no size, it keeps the files' own triangles.
+    # With no wave, the solver shapes a pulse and marches the aspects together. The gas rings for
+    # far longer than the run, and a warning says how much that leaves in the answer. With no size,
+    # the files' own triangles are kept.
     fsi.run_case(output / "fish.toml", output, overwrite=True)
 
     if MPI.COMM_WORLD.rank == 0:

@@ -7,9 +7,10 @@ thick. The source is 4 m from its centre, and its wave is
 
 $$p(r, t) = \frac{P}{r} \, e^{-(t - r/c) / \theta} \quad \text{for } t > r/c,$$
 
-with 1 MPa where it first meets the shell. No mesh resolves a jump, so the velocity rings a little
-about the exact curve. The run warns that the water would cavitate: the series is linear too, but a
-real shell would part from both at that time.
+with 1 MPa where it first meets the shell. The wall is shell elements on its middle surface. No mesh
+resolves a jump, so they smooth the burst of short bending waves that circles the shell and meets at
+each pole. The run warns that the water would cavitate: the series is linear too, but a real shell
+would part from both at that time.
 """
 
 from pathlib import Path
@@ -27,8 +28,10 @@ POLES = {"near": (0, 0, -1), "far": (0, 0, 1)}
 
 def main(size: float = 0.08, output: Path = Path("results")) -> dict[str, float]:
     steel, water = fsi.Solid.named("steel"), fsi.Fluid(1000, 1500)
-    shell = fsi.sphere_mesh(1.0, inner_radius=0.98, size=size)
-    problem = fsi.ScatteringProblem(shell.mesh, solid=steel, fluid=water, dt=size / 4000)
+    middle = fsi.sphere_mesh(0.99, size=size, curved=True, fill="shells")
+    problem = fsi.ScatteringProblem(
+        middle.mesh, shell=fsi.Shell(steel, 0.02), fluid=water, dt=size / 3000, scheme="energy4"
+    )
 
     # A point source's amplitude is its pressure at 1 m, and the near pole is 3 m away. The
     # negative delay skips the 2 ms that the front spends on the way.

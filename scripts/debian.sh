@@ -1,5 +1,6 @@
 #!/bin/sh
-# The tests on Debian 13's own DOLFINx 0.9 and Open MPI. The Dockerfile and the chroot both run it.
+# The tests, long studies too, on Debian 13's own DOLFINx 0.9 and Open MPI.
+# The Dockerfile and the chroot both run it.
 #   debian.sh install          as root: the packages
 #   debian.sh test [OPTIONS]   pytest, whose parallel tests call mpirun themselves
 set -eu

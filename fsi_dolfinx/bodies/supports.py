@@ -81,8 +81,8 @@ class Supports:
                 f'mesh, ("Lagrange", {degree}, (3,))), or on a component of it. A shell\'s '
                 'rotation has the space ("CR", 1, (3,)).'
             )
-        dofs, owned = bc.dof_indices()
-        return dofs[:owned]
+        dofs = bc.dof_indices()[0]  # DOLFINx 0.9 miscounts those that are owned
+        return dofs[dofs < len(self.fixed)]
 
 
 class Imposed:

@@ -32,7 +32,6 @@ _ROUNDING = 2e-5  # of the largest coordinate: what six printed digits can leave
 _NEEDLE = 1e-7  # twice the area over the longest edge squared, below which a triangle is a line
 _STEPPED = 0.15  # of the edges are sharp in a scan, and almost none in a fine surface from CAD
 _FEW = 300  # triangles, of which a polyhedron may well have that many sharp edges
-_QUARTERS = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])  # of a quadratic triangle
 _SMOOTHINGS = 10
 _TAUBIN = 0.5, -0.53  # a step towards the neighbours and a step back, which keeps the volume
 
@@ -265,15 +264,13 @@ def _to_volume(points: np.ndarray, triangles: np.ndarray, volume: float) -> np.n
 
 def _note_lost_volume(old: Surface, new: Elements) -> None:
     """Say so if larger triangles have cut much off the inside of a wall."""
-    nodes = np.vstack([block.nodes for block in new.of("triangle")])
-    x = new.points[nodes] - old.points.mean(axis=0)
-    volumes = np.linalg.det(x[:, :3])
-    if nodes.shape[1] == 6:  # a bulge adds four thirds of what its middle nodes do
-        volumes += 4 / 3 * (np.linalg.det(x[:, _QUARTERS]).sum(axis=1) - volumes)
-    under = old.nearest(new.points[nodes[:, 0]])[0]
+    centre = old.points.mean(axis=0)
+    corners = np.concatenate([block.nodes[:, 0] for block in new.of("triangle")])
     walls = old.walls[old.triangles[:, 0]]
-    before = np.bincount(walls, np.linalg.det(old.points[old.triangles] - old.points.mean(axis=0)))
-    changes = np.abs(np.bincount(walls[under], volumes, len(before)) / before) - 1
+    before = np.bincount(walls, np.linalg.det(old.points[old.triangles] - centre) / 6)
+    under = walls[old.nearest(new.points[corners])[0]]
+    after = np.bincount(under, filling.cones(new._replace(points=new.points - centre)), len(before))
+    changes = np.abs(after / before) - 1
     wall = np.abs(changes).argmax()
     if abs(changes[wall]) > filling.VOLUME_KEPT:
         logger.warning(

@@ -69,6 +69,7 @@ def test_forms_may_change_between_marches_but_not_in_one(kind):
             values[...] = 1 + state.t
 
 
+@pytest.mark.skipif(basix.__version__.startswith("0.9"), reason="Its UFL elements cannot.")
 def test_an_element_may_order_its_dofs_in_its_own_way():
     mesh = cube()
     order = [3, 0, 1, 2, 9, 4, 5, 6, 7, 8]

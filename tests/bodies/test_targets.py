@@ -71,6 +71,7 @@ def test_a_boundary_needs_only_its_surface(boundary):
     assert (assert_balanced(problem) > 0.1) == (boundary is MATCHED)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("filling", [RIGID, SOFT, MATCHED, OIL, FLESH, RUBBER], ids=str)
 def test_each_converges_at_second_order_in_the_scheme_energy(filling):
     fill = "nothing" if isinstance(filling, fsi.Boundary) else "bodies"
@@ -90,7 +91,7 @@ def test_each_converges_at_second_order_in_the_scheme_energy(filling):
         (FLESH, GAS),
         study(FLESH, fsi.Fluid(1.004, 1.004)),
         study(FLESH, STEEL),
-        (PLASTIC, OIL),
+        study(PLASTIC, OIL),
         study(RUBBER, STEEL),
     ],
     ids=lambda x: type(x).__name__,

@@ -231,7 +231,8 @@ def test_rotation_turns_the_mesh_about_x_then_y_then_z_before_the_offset(tmp_pat
     rod = 'shape = "cylinder"\nradius = 0.1\nlength = 0.3\ncurved = true\n'
     rod += "rotation = [-90, 0, 90]\noffset = [0, 0, -0.1]"
     survey = fsi.check_case(write_case(tmp_path, ('shape = "sphere"\nradius = 0.15', rod)))
-    assert survey["surface_regions"][-1]["centre"] == pytest.approx([-0.15, 0, -0.1], abs=1e-3)
+    (top,) = (region for region in survey["surface_regions"] if "top" in region["keys"])
+    assert top["centre"] == pytest.approx([-0.15, 0, -0.1], abs=1e-3)
     volume = np.pi * 0.1**2 * 0.3
     assert survey["mass"] == pytest.approx(7850 * volume, rel=2e-3)
     assert survey["displaced_mass"] == pytest.approx(1000 * volume, rel=2e-3)

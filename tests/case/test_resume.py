@@ -107,7 +107,7 @@ def test_signals_write_a_checkpoint_first(number, ranks, unbroken, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "solver", ["", 'scheme = "energy4"\ndegree = 3\n'], ids=["energy", "energy4"]
+    "solver", ["", study('scheme = "energy4"\ndegree = 3\n')], ids=["energy", "energy4"]
 )
 def test_a_later_end_goes_on_from_a_finished_run(solver, tmp_path):
     extra = (

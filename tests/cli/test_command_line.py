@@ -129,6 +129,7 @@ def test_check_reports_and_warns_as_run_does(tmp_path):
     assert kept == re.findall("warning: (.*)", ran.stderr)
 
 
+@pytest.mark.study
 def test_the_predicted_memory_is_within_a_quarter(tmp_path, tmp_path_factory):
     text = (CASES / "steel_ball.toml").read_text()
     case = write_case(tmp_path, ("end = 0.0012", "end = 0.0003"), text=text)

@@ -154,6 +154,7 @@ def test_a_point_source_in_shallow_water_is_its_sum_of_images():
     assert error(found["p"], exact) < 1e-5
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("scheme", ["energy", "energy4"])
 def test_a_body_in_shallow_water_keeps_reciprocity(scheme):
     planes = above(height=0.3), below("partial", -1.6, 0.6)

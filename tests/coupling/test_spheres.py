@@ -2,6 +2,7 @@
 
 import re
 
+import gmsh
 import numpy as np
 import pytest
 from helpers import (
@@ -55,12 +56,14 @@ def case_errors(name, folder, *edits):
     )
 
 
+@pytest.mark.study
 def test_steel_ball_from_a_msh_file(tmp_path):
     edit = 'shape = "sphere"\nradius = 0.15', f'file = "{ROOT}/meshes/ball.msh"'
     assert case_errors("steel_ball", tmp_path, edit).max() < 0.06
 
 
 @pytest.mark.parametrize("name", ["steel_ball", study("steel_shell")])
+@pytest.mark.skipif(gmsh.GMSH_API_VERSION_MINOR < 15, reason="The figures are of other meshes.")
 def test_each_column_is_as_the_manual_gives_it(name, tmp_path):
     page = (ROOT / "docs" / "validation.md").read_text(encoding="utf-8")
     stated = re.findall(r"([\d.]+)%", re.search(rf"(?m)^\| {name} \| [\d,]+ \|.*", page)[0])
@@ -169,6 +172,7 @@ def breathing(solid, inner, signal, times):
     return u, np.abs(deviator), far
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("solver", "sizes", "rate"),
     [

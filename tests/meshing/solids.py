@@ -33,6 +33,11 @@ def two_cubes(groups=True, bonded=True, dimension=3, unit=1.0, shift=0.0, **opti
         gmsh.finalize()
 
 
+def build_options():
+    with two_cubes(dimension=0):
+        return gmsh.option.getString("General.BuildOptions").split()
+
+
 def written(path, **options):
     with two_cubes(**options):
         gmsh.write(str(path))

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from helpers import from_script, surface_of
 from scipy.io import netcdf_file
-from solids import assert_two_cubes, measure, two_cubes, written
+from solids import assert_two_cubes, build_options, measure, two_cubes, written
 
 import fsi_dolfinx as fsi
 from fsi_dolfinx.analytic import cube
@@ -31,6 +31,8 @@ QUADS = np.array(
     ],
 )
 def test_meshes_that_gmsh_writes(name, volumes, surfaces, tmp_path):
+    if name == "a.med" and "Med" not in build_options():
+        pytest.skip("This gmsh has no MED.")
     assert_two_cubes(fsi.read_mesh(written(tmp_path / name)), volumes, surfaces)
 
 

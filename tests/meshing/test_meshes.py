@@ -217,7 +217,10 @@ def test_cut_off_files_are_refused(name, kept, tmp_path):
     else:
         written(path, groups=False, Binary=int("binary" in name))
     content = path.read_bytes()
-    path.write_bytes(content[: int(kept * len(content))].rstrip())
+    cut = int(kept * len(content))
+    if name in ("a.inp", "a.bdf"):  # a deck that ends with a whole line passes for a smaller one
+        cut = content.rindex(b"\n", 0, cut) + 12
+    path.write_bytes(content[:cut].rstrip())
     with pytest.raises(fsi.InputError, match=re.escape(name) + ".*cut off"):
         fsi.read_mesh(path, size=0.5)
 

@@ -1,5 +1,7 @@
 """Remeshing the noisy surfaces that scanners give."""
 
+import re
+
 import meshio
 import numpy as np
 import pytest
@@ -37,15 +39,18 @@ def test_the_elements_in_a_turn_follow_the_shape_and_not_the_noise(rough_ball, c
 def test_a_loss_of_volume_is_named(rough_ball, caplog):
     mesh = fsi.read_mesh(rough_ball, size=1, fill="nothing").mesh
     volume = np.abs(np.linalg.det(mesh.geometry.x[compat.cell_nodes(mesh)])).sum() / 6
-    assert f"by {100 * (volume / (4 * np.pi / 3) - 1):+.0f}%" in caplog.text
+    stated = int(re.search(r"by (-\d+)%", caplog.text)[1])
+    assert stated == pytest.approx(100 * (volume / (4 * np.pi / 3) - 1), abs=1)
 
 
 def test_new_triangles_must_close_and_reach_every_part():
     points, triangles = spiral(200)
-    new = Elements(points, [Block("triangle", triangles)])
+    outward = np.linalg.det(points[triangles])[:, None] > 0
+    triangles = np.where(outward, triangles, triangles[:, ::-1])
+    new, volume = Elements(points, [Block("triangle", triangles)]), ConvexHull(points).volume
 
     def skin(x):
-        return filling.Skin(x, triangles, None, np.zeros(200, dtype=int), [], 0, 0, False)
+        return filling.Skin(x, triangles, None, np.zeros(200, dtype=int), [], 0, volume, False)
 
     filling.check_faithful(skin(spiral(200)[0] * 1.05), new)
     with pytest.raises(MeshingError, match="leave a part out"):

@@ -70,7 +70,7 @@ def test_one_two_and_three_ranks_agree(flooded, scheme, ranks, tmp_path):
         study("a_rank_with_no_boundary_facet", 3),
         ("more_ranks_than_cells", 3),
         study("sub_communicators", 3),
-        ("the_iterative_preset", 2),
+        study("the_iterative_preset", 2),
         ("equal_shares_of_matrices_and_cores", 2),
         ("moving_supports_and_kept_states", 2),
         ("errors_on_one_rank_reach_all", 2),

@@ -80,6 +80,7 @@ def test_sums_over_lags_are_the_laplace_matrices(laplace, scheme, step):
     assert not any(getattr(operators, name)(operators.lags).nnz for name in NAMES)
 
 
+@pytest.mark.study
 def test_the_single_layers_mean_delay_is_that_of_the_distance(laplace):
     """A kernel 1/4πr at the delay r has the first moment 1/4π, whatever r is."""
     surface, (V, _, _) = laplace

@@ -13,7 +13,8 @@ from fsi_dolfinx.meshing.mesher.process import MeshingError
 from fsi_dolfinx.meshing.sizing import Sizing
 
 CREASE = math.radians(40)  # an edge that bends more than this is kept as an edge
-VOLUME_KEPT = 0.02  # a scan is meshed finely enough to keep its volume this well
+VOLUME_KEPT = 0.02  # a scan is meshed finely enough to keep its volume so, and others half as well
+_QUARTERS = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])  # of a quadratic triangle
 _PATCHES, _LEAST_PATCH = 16, 200  # for another attempt: their number, and their triangles
 _LARGEST = 0.25  # of the skin's length: the largest elements on curved walls
 
@@ -66,7 +67,7 @@ def remeshed(gmsh: Any, sizing: Sizing, attempt: Attempt, skin: Skin) -> Element
 
 
 def check_faithful(skin: Skin, found: Elements) -> None:
-    """Raise `MeshingError` unless the new triangles close, and cover all of the skin."""
+    """Raise `MeshingError` unless the new triangles close, cover the skin and keep its volume."""
     from scipy.spatial import KDTree
 
     triangles = np.vstack([block.corners for block in found.of("triangle")])
@@ -85,10 +86,18 @@ def check_faithful(skin: Skin, found: Elements) -> None:
         if (gaps > reach[nodes[own]][nearest]).any():
             raise MeshingError("its new triangles leave a part out")
 
-    if skin.scanned:  # the new triangles face as the old ones did
-        volume = abs(np.linalg.det(found.points[triangles]).sum()) / 6
-        if abs(volume / skin.volume - 1) > VOLUME_KEPT:
-            raise MeshingError(f"its volume changed by {volume / skin.volume - 1:.1%}")
+    change = abs(cones(found).sum()) / skin.volume - 1
+    if abs(change) > VOLUME_KEPT * (1 if skin.scanned else 2):
+        raise MeshingError(f"its volume changed by {change:.1%}")
+
+
+def cones(found: Elements) -> np.ndarray:
+    """The signed volume between each new triangle and the origin. They face as the old ones did."""
+    x = found.points[np.vstack([block.nodes for block in found.of("triangle")])]
+    flat = np.linalg.det(x[:, :3])
+    if x.shape[1] == 6:  # a bulge adds four thirds of what its middle nodes do
+        return (flat + 4 / 3 * (np.linalg.det(x[:, _QUARTERS]).sum(axis=1) - flat)) / 6
+    return flat / 6
 
 
 def as_it_is(gmsh: Any, sizing: Sizing, skin: Skin) -> Elements:
