@@ -1,6 +1,6 @@
 r"""A fish, from three surface files to a map of its target strength.
 
-    mpirun -n 2 python demos/fish.py
+    mpirun -n 2 python demos/fish.py  # about five minutes
 
 How does a fish's echo change with the frequency and with its tilt? A scan gives a closed surface
 for each tissue. Here three ellipsoids stand for those: flesh, which is nearly water; a swim bladder

@@ -8,9 +8,9 @@ thick. The source is 4 m from its centre, and its wave is
 $$p(r, t) = \frac{P}{r} \, e^{-(t - r/c) / \theta} \quad \text{for } t > r/c,$$
 
 with 1 MPa where it first meets the shell. The wall is shell elements on its middle surface. No mesh
-resolves a jump, so they smooth the burst of short bending waves that circles the shell and meets at
-each pole. The run warns that the water would cavitate: the series is linear too, but a real shell
-would part from both at that time.
+resolves a jump, so the burst of short bending waves that circles the shell, and meets at each pole,
+comes out as a ripple. The run warns that the water would cavitate: the series is linear too, but a
+real shell would part from both at that time.
 """
 
 from pathlib import Path

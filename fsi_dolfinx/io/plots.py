@@ -185,9 +185,9 @@ def _surface(mesh: Any) -> Figure:
             panel.add_collection(skin)
             panel.autoscale()
             panel.grid(False)
-            panel.set(
-                aspect=1, anchor="C", xlabel=f"{'xyz'[across]} (m)", ylabel=f"{'xyz'[up]} (m)"
-            )
+            panel.set(aspect=1, xlabel=f"{'xyz'[across]} (m)", ylabel=f"{'xyz'[up]} (m)")
+            ticks = max(1, round(4 * extent[across] / extent[long]))
+            panel.locator_params("x", nbins=ticks, min_n_ticks=1)
             panel.set_title(f"from {side}{'xyz'[depth]}", fontsize="medium")
-    figure.colorbar(skin, ax=rows, shrink=0.7, label="peak total pressure (Pa)")
+    figure.colorbar(skin, ax=rows, shrink=0.7, panchor=False, label="peak total pressure (Pa)")
     return figure

@@ -82,9 +82,8 @@ class Horizon:
 
     def near(self, points: np.ndarray) -> np.ndarray:
         """The hats that are within reach of any of some points."""
-        return np.unique(np.concatenate(self._tree.query_ball_point(points, self.reach))).astype(
-            int
-        )
+        found = self._tree.query_ball_point(points, self.reach)
+        return np.unique(np.concatenate(found)).astype(int)
 
     def partners(self, image: Image = ITSELF) -> float:
         """How many hats of an image a typical hat has within reach."""

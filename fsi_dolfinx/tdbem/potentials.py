@@ -14,7 +14,7 @@ from fsi_dolfinx.tdbem.window import nodal
 
 
 class LayerPotentials:
-    """v = D φ − S λ at points off the surface, starting from rest. Collective.
+    """The potential v off the surface, from φ and λ on it, starting from rest. Collective.
 
     After the push of φⁿ and λⁿ, the result is the mean of v over the step that ends at tₙ. Here
     λⁿ is itself a mean over that step, so in the ``"paper"`` scheme give (λⁿ⁻¹ + λⁿ) / 2.
@@ -49,7 +49,7 @@ class LayerPotentials:
 
 
 class FarField:
-    """The limit of r v(origin + r e, t + r/c) in directions e, starting from rest. Collective.
+    """The limit of r v(origin + r r̂, t + r/c) in directions r̂, starting from rest. Collective.
 
     It takes the same φ and λ as `LayerPotentials`.
 

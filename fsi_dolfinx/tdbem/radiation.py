@@ -90,7 +90,7 @@ class _Chunk(NamedTuple):
 
 
 class Radiation:
-    """D φ − S λ, starting from rest. Collective. Each rank has the weights of some targets.
+    """The potential v, starting from rest. Collective. Each rank has the weights of some targets.
 
     Args:
         surface: The same on every rank, as are the other arguments.
@@ -203,9 +203,8 @@ def _chunked(
     else:
         near = np.flatnonzero((not targets.far) & (horizon.gaps(targets.places) < horizon.reach))
         near = near[compact_order(targets.places[near], [_CHUNK // times])]
-        mine = np.array_split((near[:, None] + count * np.arange(times)).ravel(), comm.size)[
-            comm.rank
-        ]
+        listeners = near[:, None] + count * np.arange(times)
+        mine = np.array_split(listeners.ravel(), comm.size)[comm.rank]
     return [mine[k : k + _CHUNK] for k in range(0, len(mine), _CHUNK)]
 
 

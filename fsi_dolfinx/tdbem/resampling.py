@@ -1,6 +1,6 @@
 """From a march's steps to evenly spaced samples, and back, with one even filter.
 
-On a step, a signal is a polynomial in s, which runs from 0 to 1. Times are in samples.
+On a step, a signal is a polynomial in the fraction of it that has passed. Times are in samples.
 """
 
 import math
@@ -27,9 +27,8 @@ def shape() -> Callable[[np.ndarray], np.ndarray]:
     """The filter: a least-squares spline on half samples, which keeps polynomials of degree 3."""
     shifts = np.arange(2 * HALF_WIDTH - _DEGREE // 2) / 2
     omega = np.linspace(0, 4 * np.pi, 2001)
-    responses = np.sinc(omega[:, None] / (4 * np.pi)) ** (_DEGREE + 1) * np.cos(
-        np.outer(omega, shifts)
-    )
+    spline_response = np.sinc(omega / (4 * np.pi)) ** (_DEGREE + 1)
+    responses = spline_response[:, None] * np.cos(np.outer(omega, shifts))
     weights = np.select(
         [omega <= _BAND, np.abs(omega - 2 * np.pi) <= _BAND, omega >= _STOP],
         [1.0, _IMAGE_WEIGHT, _STOP_WEIGHT],
@@ -54,7 +53,7 @@ def look_ahead(step: float) -> int:
 
 
 class Moments(NamedTuple):
-    """Of some signals y over a step, with b₁ = √3 (2s − 1). Each has the shape of the sums."""
+    """Of some signals y over a step, whose linear mode is b₁. Each has the shape of the sums."""
 
     end: np.ndarray  # y at the step's end
     change: np.ndarray  # the integral of ẏ
@@ -64,7 +63,7 @@ class Moments(NamedTuple):
 
 
 def polynomials(start: np.ndarray, pressure: np.ndarray, flux: np.ndarray) -> np.ndarray:
-    """φ and λ as (powers of s, 2, nodes), from φ at the start and each mode of φ̇ and λ."""
+    """φ and λ as (powers, 2, nodes), from φ at the start and each mode of φ̇ and λ."""
     powers = np.zeros((3, 2, len(start)))
     powers[0] = start, flux[0]
     powers[1, 0] = pressure[0]

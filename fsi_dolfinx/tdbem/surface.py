@@ -140,9 +140,8 @@ class Surface:
 
 def encloses(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Whether closed walls of triangles (t, 3, 3) wind round each of `points`."""
-    boxed = ((points >= corners.min(axis=(0, 1))) & (points <= corners.max(axis=(0, 1)))).all(
-        axis=1
-    )
+    low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+    boxed = ((low <= points) & (points <= high)).all(axis=1)
     windings = np.zeros(boxed.sum())
     geometry.winding_numbers(points[boxed], corners, windings)
     boxed[boxed] = np.abs(windings) > 0.5

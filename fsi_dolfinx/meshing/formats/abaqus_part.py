@@ -158,9 +158,8 @@ class Mesh:
         places = self._numbering.find(labels)
         places = places[places != ABSENT]
         for k, rows in by_value(np.searchsorted(self._starts, places, side="right") - 1).items():
-            yield self.blocks[k]._replace(
-                nodes=self.blocks[k].nodes[places[rows] - self._starts[k]]
-            )
+            block = self.blocks[k]
+            yield block._replace(nodes=block.nodes[places[rows] - self._starts[k]])
 
     def nodes(self, labels: np.ndarray) -> Block:
         """Those that exist among some labels."""

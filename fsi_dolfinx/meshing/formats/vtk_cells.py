@@ -57,9 +57,8 @@ def _cells(points: np.ndarray, lists: Lists) -> Iterator[Cells]:
             places = alike[rows]
             table = nodes[ends[places, None] + np.arange(-count, 0)]
             if number in _KINDS:
-                yield Cells(
-                    Block(_KINDS[number], table[:, _ORDERS.get(number, slice(None))]), places
-                )
+                order = _ORDERS.get(number, slice(None))
+                yield Cells(Block(_KINDS[number], table[:, order]), places)
             elif number not in (POLYGON, STRIP):
                 name = "polyhedra" if number == _POLYHEDRON else f"cells of VTK's type {number}"
                 raise InputError(f"It has {name}, which are not read. {CONVERT}")

@@ -19,12 +19,7 @@ from fsi_dolfinx.meshing.formats.streams import numbers_in
 from fsi_dolfinx.meshing.formats.vtk_cells import LINE, POLYGON, STRIP, Lists
 from fsi_dolfinx.runtime.text import read_bytes
 
-_POLYDATA = {
-    "Verts": LINE,
-    "Lines": LINE,
-    "Polys": POLYGON,
-    "Strips": STRIP,
-}  # in order
+_POLYDATA = {"Verts": LINE, "Lines": LINE, "Polys": POLYGON, "Strips": STRIP}  # in order
 _NUMERIC = re.compile(r"(U?Int|Float)\d+")
 _DECOMPRESS: dict[str, Callable[[bytes], bytes]] = {
     "vtkZLibDataCompressor": zlib.decompress,

@@ -24,9 +24,8 @@ def read_obj(path: Path) -> Elements:
             elif keyword == "f":
                 nodes = [int(word.partition("/")[0]) for word in words]
                 key = tuple(filter(None, names.values())), len(nodes)
-                faces.setdefault(key, []).append(
-                    [n + (len(points) if n < 0 else -1) for n in nodes]
-                )
+                places = [n + (len(points) if n < 0 else -1) for n in nodes]
+                faces.setdefault(key, []).append(places)
         except ValueError:
             raise InputError(f"Line {number}, {line[:60]!r}, is not understood. Mend it.") from None
         if keyword in names:
