@@ -9,8 +9,9 @@ $$p(r, t) = \frac{P}{r} \, e^{-(t - r/c) / \theta} \quad \text{for } t > r/c,$$
 
 with 1 MPa where it first meets the shell. The wall is shell elements on its middle surface. No mesh
 resolves a jump, so the burst of short bending waves that circles the shell, and meets at each pole,
-comes out as a ripple. The run warns that the water would cavitate: the series is linear too, but a
-real shell would part from both at that time.
+comes out as a ripple. It leaves about a tenth in the velocity, which falls slowly and unevenly with
+the size. The run warns that the water would cavitate: the series is linear too, but a real shell
+would part from both at that time.
 """
 
 from pathlib import Path

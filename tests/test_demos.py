@@ -74,7 +74,7 @@ def test_fish(tmp_path):
 
 @pytest.mark.study
 def test_shock(tmp_path):
-    coarse, fine = (demo("shock")(size, tmp_path) for size in (0.3, 0.17))
+    coarse, fine = (demo("shock")(size, tmp_path) for size in (0.3, 0.12))
     assert all(fine[pole] < min(coarse[pole], 0.2) for pole in ("near", "far"))
 
 
