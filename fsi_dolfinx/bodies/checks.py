@@ -26,6 +26,18 @@ def check_shells(mesh: dolfinx.mesh.Mesh, degree: int, flooded: bool) -> None:
         )
 
 
+def check_uncracked(mesh: dolfinx.mesh.Mesh) -> None:
+    """Raise `InputError` if ranks have each made a node of their own from one. Collective."""
+    geometry = mesh.geometry
+    owned = geometry.input_global_indices[: geometry.index_map().size_local]
+    nodes = np.concatenate(mesh.comm.allgather(owned))
+    if len(np.unique(nodes)) < len(nodes):
+        raise InputError(
+            "DOLFINx has cracked the mesh between ranks, where its plates branch. Make it with "
+            "`read_mesh`, or pass max_facet_to_cell_links=None to a `create_mesh` that takes it."
+        )
+
+
 def check_mesh(mesh: dolfinx.mesh.Mesh, hollow: bool) -> None:
     """Raise `InputError` unless this rank's cells are sound tetrahedra in real doubles.
 

@@ -12,6 +12,7 @@ import ufl
 from scipy.sparse import csr_array
 
 from fsi_dolfinx.bodies import shell_law
+from fsi_dolfinx.bodies.checks import check_uncracked
 from fsi_dolfinx.bodies.forms import ELASTIC, constants_of, integrated
 from fsi_dolfinx.bodies.layout import NOTHING, Layout, nodes_of
 from fsi_dolfinx.bodies.loads import Loads, check_load
@@ -58,6 +59,7 @@ class Shells:
         still: StillMesh,
     ) -> None:
         mesh = layout.mesh
+        check_uncracked(mesh)
         self.numbers = numbers
         self.cells = layout.cells(numbers)
         self.still = still

@@ -26,7 +26,32 @@ def create_mesh(comm: MPI.Comm, points: np.ndarray, cells: np.ndarray) -> dolfin
         if comm.size > 1:
             ghosts = dolfinx.mesh.GhostMode.none
             options["partitioner"] = dolfinx.mesh.create_cell_partitioner(ghosts, None)
+    elif shape == "triangle" and comm.size > 1:
+        ranks = _keeping_joints(points, cells[:, :3], comm.size) if len(cells) else cells[:, 0]
+        graph = dolfinx.graph.adjacencylist(ranks[:, None].astype(np.int32))
+        options["partitioner"] = lambda *_: getattr(graph, "_cpp_object", graph)
     return dolfinx.mesh.create_mesh(comm, cells.astype(np.int64), x=points, e=domain, **options)
+
+
+def _keeping_joints(points: np.ndarray, triangles: np.ndarray, size: int) -> np.ndarray:
+    """A rank for each triangle, in slabs.
+
+    DOLFINx 0.9 shares a vertex only if it is on a free edge of each rank's own cells, and cracks
+    the mesh at any other, as where plates branch. All cells at such a vertex go to one rank.
+    """
+    along = points[triangles, np.ptp(points, axis=0).argmax()].sum(axis=1)
+    ranks = along.argsort().argsort() * size // len(triangles)
+    while True:
+        own = triangles.astype(np.int64) * size + ranks[:, None]
+        edges = np.sort(own[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1)
+        edges, counts = np.unique(edges, axis=0, return_counts=True)
+        inner = np.setdiff1d(own, edges[counts == 1]) // size
+        lowest = np.full(len(points), size)
+        np.minimum.at(lowest, triangles, ranks[:, None])
+        moved = np.where(np.isin(triangles, inner), lowest[triangles], ranks[:, None]).min(axis=1)
+        if np.array_equal(moved, ranks):
+            return ranks
+        ranks = moved
 
 
 def cell_nodes(mesh: dolfinx.mesh.Mesh) -> np.ndarray:

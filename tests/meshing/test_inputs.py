@@ -32,7 +32,7 @@ BODIES = {
     "step_name_with_layer": ((0.1, 0.2, 0.3), [0.006], 1e-9, {"hull": 0.006}),
     "step_thin_wall": ((0.5, 0.5, 2), [0.0174], 0.03, {}),
     "stl_rounding_seam": ((1, 1, 1), [0.765], 0.015, {}),
-    "stl_thin_tube": ((0.2, 0.2, 2), [0.0119], 0.015, {}),
+    "stl_thin_tube": ((0.2, 0.2, 2), [32 * np.sin(np.pi / 16) * 0.0019], 0.015, {}),  # 32 sides
     "stl_voxel_surface": ((0.06,) * 3, [8.07e-5], 0.02, {}),
     "vtu_first_array_wins": (BLOCK, [6], 1e-9, {1: 2, 2: 4}),
     "vtu_from_dolfinx": ((2, 1, 1), [2], 1e-9, {}),

@@ -52,8 +52,9 @@ def test_new_triangles_must_close_and_reach_every_part():
     def skin(x):
         return filling.Skin(x, triangles, None, np.zeros(200, dtype=int), [], 0, volume, False)
 
-    filling.check_faithful(skin(spiral(200)[0] * 1.05), new)
+    filling.check_faithful(skin(spiral(200)[0] * 1.05), new, 0.04)
     with pytest.raises(MeshingError, match="leave a part out"):
-        filling.check_faithful(skin(points * np.where(points[:, 2:] > 0.9, 1.6, 1)), new)
+        filling.check_faithful(skin(points * np.where(points[:, 2:] > 0.9, 1.6, 1)), new, 0.04)
     with pytest.raises(MeshingError, match="do not close"):
-        filling.check_faithful(skin(points), Elements(points, [Block("triangle", triangles[1:])]))
+        holed = Elements(points, [Block("triangle", triangles[1:])])
+        filling.check_faithful(skin(points), holed, 0.04)

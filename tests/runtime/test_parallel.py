@@ -69,6 +69,7 @@ def test_one_two_and_three_ranks_agree(flooded, scheme, ranks, tmp_path):
         ("a_rank_with_no_boundary_facet", 2),
         study("a_rank_with_no_boundary_facet", 3),
         ("more_ranks_than_cells", 3),
+        ("branching_plates_stay_joined", 3),
         study("sub_communicators", 3),
         study("the_iterative_preset", 2),
         ("equal_shares_of_matrices_and_cores", 2),

@@ -70,6 +70,33 @@ def more_ranks_than_cells():
     assert_as_serial(compat.create_mesh(WORLD, points, cells), points, cells)
 
 
+def branching_plates_stay_joined():
+    """A closed box with a floor in it, which a user's own partition gives to another rank."""
+    points, cells = cube.tetrahedra(4)
+    faces = np.sort(cells[:, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]].reshape(-1, 3), axis=1)
+    faces = np.unique(faces, axis=0)
+    centres = points[faces].mean(axis=1)
+    skin, floor = np.abs(centres).max(axis=1) > 0.999, np.abs(centres[:, 2]) < 1e-9
+    used, triangles = np.unique(np.vstack([faces[skin], faces[floor]]), return_inverse=True)
+    points, triangles = points[used], triangles.reshape(-1, 3)
+    options = {"shell": fsi.Shell(STEEL, 0.02), "fluid": WATER, "dt": 0.5}
+    for turn in range(3):
+        mesh = compat.create_mesh(WORLD, np.roll(points, turn, axis=1), triangles)
+        assert mesh.topology.index_map(0).size_global == len(points)
+        assert mesh.topology.index_map(2).size_local > 0
+
+    mine = [triangles[: skin.sum()], triangles[skin.sum() :], triangles[:0]][WORLD.rank]
+    cracked = dolfinx.mesh.create_mesh(
+        WORLD,
+        mine,
+        x=points[: len(points) * (WORLD.rank == 0)],
+        e=ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(3,))),
+        partitioner=lambda comm, *_: keep(comm, len(mine)),
+    )
+    with pytest.raises(fsi.InputError, match="cracked the mesh"):
+        fsi.ScatteringProblem(cracked, **options)
+
+
 def sub_communicators():
     points, cells = cube.tetrahedra(2)
     part = WORLD.Split(WORLD.rank == 0)

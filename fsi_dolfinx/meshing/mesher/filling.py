@@ -13,7 +13,7 @@ from fsi_dolfinx.meshing.mesher.process import MeshingError
 from fsi_dolfinx.meshing.sizing import Sizing
 
 CREASE = math.radians(40)  # an edge that bends more than this is kept as an edge
-VOLUME_KEPT = 0.02  # a scan is meshed finely enough to keep its volume so, and others half as well
+VOLUME_KEPT = 0.02  # by new triangles, or half as well by those of the size that was asked for
 _QUARTERS = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])  # of a quadratic triangle
 _PATCHES, _LEAST_PATCH = 16, 200  # for another attempt: their number, and their triangles
 _LARGEST = 0.25  # of the skin's length: the largest elements on curved walls
@@ -62,11 +62,12 @@ def remeshed(gmsh: Any, sizing: Sizing, attempt: Attempt, skin: Skin) -> Element
             size_field(skin.points, skin.triangles, largest, sizing.per_turn, crease)
         )
     found = model.generate(gmsh, replace(sizing, per_turn=0.0), attempt, skin.area)
-    check_faithful(skin, found)
+    as_asked = attempt.shrink == 1 and not skin.scanned
+    check_faithful(skin, found, VOLUME_KEPT * (2 if as_asked else 1))
     return found
 
 
-def check_faithful(skin: Skin, found: Elements) -> None:
+def check_faithful(skin: Skin, found: Elements, most: float) -> None:
     """Raise `MeshingError` unless the new triangles close, cover the skin and keep its volume."""
     from scipy.spatial import KDTree
 
@@ -87,7 +88,7 @@ def check_faithful(skin: Skin, found: Elements) -> None:
             raise MeshingError("its new triangles leave a part out")
 
     change = abs(cones(found).sum()) / skin.volume - 1
-    if abs(change) > VOLUME_KEPT * (1 if skin.scanned else 2):
+    if abs(change) > most:
         raise MeshingError(f"its volume changed by {change:.1%}")
 
 
