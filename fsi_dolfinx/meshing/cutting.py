@@ -23,14 +23,18 @@ FACES = {
         [3, 0, 4, 7],
     ],
 }
-HALVES = np.array([[[0, 1, 2], [0, 2, 3]], [[1, 2, 3], [1, 3, 0]]])  # for each diagonal
+_HALVES = np.array([[[0, 1, 2], [0, 2, 3]], [[1, 2, 3], [1, 3, 0]]])  # for each diagonal
 _THIN = 1e-3  # of the cell's volume: a cone with a piece smaller than this is not taken
 
 
+def cut_along(quadrilaterals: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+    """Each as two triangles, (n, 2, 3), cut along the diagonal from its node 0 or 1."""
+    return np.take_along_axis(quadrilaterals[:, None], _HALVES[diagonal], axis=2)
+
+
 def halves(quadrilaterals: np.ndarray, other: np.ndarray | bool = False) -> np.ndarray:
-    """Each as two triangles, (n, 2, 3), cut from its lowest node or else along the `other` way."""
-    diagonal = (quadrilaterals.argmin(axis=1) + other) % 2
-    return np.take_along_axis(quadrilaterals[:, None], HALVES[diagonal], axis=2)
+    """The same, cut from each one's lowest node or else along the `other` way."""
+    return cut_along(quadrilaterals, (quadrilaterals.argmin(axis=1) + other) % 2)
 
 
 def cut(

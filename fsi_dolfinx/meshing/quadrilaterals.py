@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fsi_dolfinx.meshing.cutting import HALVES
+from fsi_dolfinx.meshing.cutting import cut_along
 from fsi_dolfinx.meshing.elements import distinct_rows
 from fsi_dolfinx.tdbem.surface import measure
 
@@ -20,14 +20,10 @@ def as_triangles(points: np.ndarray, blocks: Sequence[np.ndarray]) -> list[np.nd
     centre = points[np.unique(np.concatenate([block.ravel() for block in blocks]))].mean(axis=0)
     choice = _preferred(points[cells] - centre)
     choice ^= _shared(cells, choice, [block for block in blocks if block.shape[1] == 3])
-    one, other = (measure(points[half])[0] for half in _halves(cells, choice).swapaxes(0, 1))
+    one, other = (measure(points[half])[0] for half in cut_along(cells, choice).swapaxes(0, 1))
     choice ^= (one * other).sum(axis=1) <= 0  # the diagonal must lie inside
-    cut = iter(np.split(_halves(cells, choice), np.cumsum([len(block) for block in sides])))
+    cut = iter(np.split(cut_along(cells, choice), np.cumsum([len(block) for block in sides])))
     return [next(cut).reshape(-1, 3) if block.shape[1] == 4 else block for block in blocks]
-
-
-def _halves(cells: np.ndarray, choice: np.ndarray) -> np.ndarray:
-    return np.take_along_axis(cells[:, None], HALVES[choice], axis=2)
 
 
 def _preferred(corners: np.ndarray) -> np.ndarray:
@@ -42,6 +38,6 @@ def _shared(cells: np.ndarray, choice: np.ndarray, triangles: Sequence[np.ndarra
     _, first, same = np.unique(
         distinct_rows(np.sort(cells, axis=1))[1], return_index=True, return_inverse=True
     )
-    halves = _halves(cells[first], choice[first]).reshape(-1, 3)
+    halves = cut_along(cells[first], choice[first]).reshape(-1, 3)
     kinds = distinct_rows(np.sort(np.vstack([halves, *triangles]), axis=1))[1]
     return (np.bincount(kinds)[kinds[: len(halves)]] > 1).reshape(-1, 2).any(axis=1)[same]
