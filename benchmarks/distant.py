@@ -20,9 +20,9 @@ from common import ball_surface, error, header, launch, row, run_case, seconds
 
 from fsi_dolfinx import tdbem
 from fsi_dolfinx.tdbem.distant import pair_sums
-from fsi_dolfinx.tdbem.horizon import WIDTHS, Horizon
 from fsi_dolfinx.tdbem.kernels.blobs import TAPS
 from fsi_dolfinx.tdbem.kernels.simd import load, store
+from fsi_dolfinx.tdbem.near_zone import WIDTHS, NearZone
 
 CASE = """
 mesh = {{ shape = "sphere", radius = 1, size = {size}, curved = false }}
@@ -102,12 +102,12 @@ def spin(data: np.ndarray, rounds: int) -> None:
 
 def sample_seconds(surface: tdbem.Surface, step: float, comm: MPI.Comm) -> float:
     """The distant sum's mean time for a sample, over a cycle of its widest tier."""
-    horizon = Horizon(surface, step)
-    sums = pair_sums(horizon, comm, 1)
-    steps = round(WIDTHS[-1] / horizon.step)
+    near_zone = NearZone(surface, step)
+    sums = pair_sums(near_zone, comm, 1)
+    steps = round(WIDTHS[-1] / near_zone.step)
     values = np.random.default_rng(0).standard_normal((steps, 3, 1, len(surface.points)))
     taken = seconds(lambda: [sums.push(start[0], p, flux) for start, p, flux in values])
-    return taken / steps / horizon.step
+    return taken / steps / near_zone.step
 
 
 def peak() -> None:
@@ -120,7 +120,7 @@ def peak() -> None:
         size = edge(triangles)
         surface = ball_surface(size)
         nodes = len(surface.points)
-        pairs = nodes * (nodes - Horizon(surface, size).partners()) / 2
+        pairs = nodes * (nodes - NearZone(surface, size).partners()) / 2
         rate = PRODUCTS * pairs / sample_seconds(surface, size, MPI.COMM_SELF)
         row(len(surface.triangles), f"{rate:.3g}", f"{best:.3g}", f"{rate / best:.0%}")
 

@@ -4,7 +4,7 @@ import numpy as np
 from common import error, header, row
 
 import fsi_dolfinx as fsi
-from fsi_dolfinx.problem import model_of
+from fsi_dolfinx.scripting.problem import model_of
 
 header("size / radius", "unknowns", "iterations a step", "s a step", "direct", "difference")
 steel, water = fsi.Solid.named("steel"), fsi.Fluid(1000, 1500)

@@ -36,7 +36,7 @@ class Row(NamedTuple):
 
     name: str
     script: str
-    fillings: list
+    materials: list
     tolerance: float
     table: str
     column: str
@@ -67,7 +67,7 @@ ROWS = [
 
 def solved(target: Row, places: np.ndarray) -> fsi.Solution:
     bodies = {
-        name: {k: x for k, x in enumerate(target.fillings, 1) if isinstance(x, kind)} or None
+        name: {k: x for k, x in enumerate(target.materials, 1) if isinstance(x, kind)} or None
         for name, kind in (("boundary", fsi.Boundary), ("fluid_region", fsi.Fluid))
     }
     question = {"frequencies": 1e3 * places}

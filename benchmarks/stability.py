@@ -25,7 +25,7 @@ from common import header, launch, row
 from matplotlib.figure import Figure
 
 import fsi_dolfinx as fsi
-from fsi_dolfinx.problem import model_of
+from fsi_dolfinx.scripting.problem import run_of
 
 COARSER = 1.6  # the meshes of `energy4`, which are curved
 COURANT = (0.1, 0.5, 2.0, 10.0)
@@ -89,11 +89,11 @@ def ring(
         int(name.split()[1])
     )
     size *= COARSER if curved and name in BODIES else 1
-    filling, fluid = (MATERIALS | KINDS | SHELLS)[material]
+    matter, fluid = (MATERIALS | KINDS | SHELLS)[material]
     dt = courant * size / fluid.sound_speed
     problem = fsi.ScatteringProblem(
         body(size, script, curved, "shells" if material in SHELLS else "bodies").mesh,
-        **{ARGUMENTS[type(filling)]: filling},
+        **{ARGUMENTS[type(matter)]: matter},
         fluid=fluid,
         dt=dt,
         planes=SEAS.get(sea, []),
@@ -102,13 +102,15 @@ def ring(
         scheme=scheme,
         distant_pairs=name in LONG_BODIES,
     )
-    model, rows = model_of(problem), []
+    rows = []
     wave = fsi.PointSource((-3, 0, -1), fsi.Gaussian(width=2 * dt))
-    pulse = model.timed(wave if sea else fsi.PlaneWave((1, 2, 3), wave.signal), steps * dt)
+    pulse = wave if sea else fsi.PlaneWave((1, 2, 3), wave.signal)
+    with warnings.catch_warnings(action="ignore"):  # the pulse is meant to be too short
+        run = run_of(problem, pulse, {}, steps * dt)
     with suppress(fsi.SolverError):
-        for reading in model.start(pulse).readings(steps):
-            energies = reading.energies
-            rows.append([np.abs(reading.hat_pressure()).max(), energies.kinetic + energies.strain])
+        for frame in run.frames(run.start()):
+            energies = frame.energies
+            rows.append([np.abs(frame.hat_pressure()).max(), energies.kinetic + energies.strain])
     return np.array(rows)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from common import header, launch, row, seconds
 
 import fsi_dolfinx as fsi
-from fsi_dolfinx.problem import model_of
+from fsi_dolfinx.scripting.problem import model_of
 
 STEEL, WATER = fsi.Solid(7.85, p_wave_speed=4, s_wave_speed=2.1, mass_damping=0.1), fsi.Fluid(1, 1)
 SETTINGS = {"energy4": (0.6, 3, 0.25), "energy": (0.25, 2, 0.125)}  # size, degree and step

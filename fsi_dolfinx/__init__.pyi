@@ -1,12 +1,8 @@
 """The public names, for type checkers and for `__init__.py`, which loads them on first use."""
 
 from fsi_dolfinx import analytic as analytic, tdbem as tdbem
-from fsi_dolfinx.accuracy.solving import Solution as Solution, solve as solve
-from fsi_dolfinx.bodies.forms import Forms as Forms
 from fsi_dolfinx.case.run import run_case as run_case
 from fsi_dolfinx.case.survey import check_case as check_case
-from fsi_dolfinx.coupling.solver import ITERATIVE as ITERATIVE
-from fsi_dolfinx.coupling.state import State as State
 from fsi_dolfinx.coupling.stepper import Energies as Energies
 from fsi_dolfinx.errors import (
     AccuracyWarning as AccuracyWarning,
@@ -23,6 +19,7 @@ from fsi_dolfinx.meshing.meshes import (
     read_mesh as read_mesh,
     sphere_mesh as sphere_mesh,
 )
+from fsi_dolfinx.parts.forms import Forms as Forms
 from fsi_dolfinx.physics.charges import Charge as Charge
 from fsi_dolfinx.physics.materials import (
     Boundary as Boundary,
@@ -31,6 +28,7 @@ from fsi_dolfinx.physics.materials import (
     Solid as Solid,
 )
 from fsi_dolfinx.physics.planes import Plane as Plane
+from fsi_dolfinx.physics.probes import Probe as Probe
 from fsi_dolfinx.physics.signals import (
     Chirp as Chirp,
     Exponential as Exponential,
@@ -50,15 +48,17 @@ from fsi_dolfinx.physics.sources import (
     SupportMotion as SupportMotion,
     Wave as Wave,
 )
-from fsi_dolfinx.post.fluid_pressure import FluidPressure as FluidPressure
-from fsi_dolfinx.post.probes import Probe as Probe
-from fsi_dolfinx.post.recording import (
+from fsi_dolfinx.post.shock_spectra import shock_spectrum as shock_spectrum
+from fsi_dolfinx.post.state import State as State
+from fsi_dolfinx.scripting.fluid_pressure import FluidPressure as FluidPressure
+from fsi_dolfinx.scripting.problem import ScatteringProblem as ScatteringProblem
+from fsi_dolfinx.scripting.recording import (
     Recorder as Recorder,
     record as record,
     scattering_amplitude as scattering_amplitude,
     target_strength as target_strength,
 )
-from fsi_dolfinx.post.shock_spectra import shock_spectrum as shock_spectrum
-from fsi_dolfinx.problem import ScatteringProblem as ScatteringProblem
+from fsi_dolfinx.scripting.solving import Solution as Solution, solve as solve
+from fsi_dolfinx.solvers.linear import ITERATIVE as ITERATIVE
 
 __version__: str

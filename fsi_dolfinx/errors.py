@@ -1,8 +1,10 @@
 """The exceptions and the warning that the package raises."""
 
 import difflib
+import inspect
 import math
 import numbers
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -23,6 +25,16 @@ class SolverError(RuntimeError):
 
 class AccuracyWarning(UserWarning):
     """The computation goes on, but its result may be poor."""
+
+
+def warn_accuracy(message: str) -> None:
+    """Give an `AccuracyWarning` that points at the line of the user's own program."""
+    caller = inspect.currentframe()
+    level = 1
+    while caller and caller.f_globals.get("__name__", "").startswith("fsi_dolfinx."):
+        caller = caller.f_back
+        level += 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
 
 
 def check_number(

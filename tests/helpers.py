@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+import ufl
 
 import fsi_dolfinx as fsi
 
@@ -104,6 +105,13 @@ def from_script(script, size, **options):
         path = Path(folder, "body.geo")
         path.write_text(f'SetFactory("OpenCASCADE");\n{script}\n')
         return fsi.read_mesh(path, size=size, **options)
+
+
+def isotropic_forms(space, solid=PLASTIC):
+    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+    energy = solid.lame_lambda * ufl.div(u) * ufl.div(v)
+    energy += 2 * solid.lame_mu * ufl.inner(ufl.sym(ufl.grad(u)), ufl.grad(v))
+    return fsi.Forms(stiffness=energy * ufl.dx, mass=solid.density * ufl.inner(u, v) * ufl.dx)
 
 
 def problem_on(data, dt, solid=STEEL, **options):

@@ -5,8 +5,10 @@ import runpy
 
 import numpy as np
 import pytest
-from helpers import CASES, ROOT, execute, python, read_table, write_case
+from helpers import CASES, ROOT, error, execute, python, read_table, write_case
 from scipy.special import h1vp, jvp
+
+import fsi_dolfinx as fsi
 
 pytestmark = pytest.mark.filterwarnings("ignore::fsi_dolfinx.AccuracyWarning")
 
@@ -109,3 +111,22 @@ def test_barge(tmp_path):
     assert kept == pytest.approx(energies["work"][-1], rel=1e-8)
     assert probes["keel_z"].max() > 0.5 * np.abs(probes["keel_z"]).max()  # it is kicked upwards
     assert (tmp_path / "out" / "barge.png").exists()
+
+    # Ballasted until it floats, it rides a long wave as the water does: at the free surface, with
+    # twice the wave's own upward velocity.
+    density = 7850 * summary["displaced_mass"] / summary["mass"]
+    ballasted = f"density = {density}\np_wave_speed = 5985\ns_wave_speed = 3195"
+    charge = text[text.index('type = "charge"') : text.index("[time]")]
+    swell = 'type = "plane"\ndirection = [0, 3, 4]\nsignal = { type = "gaussian", width = 0.4, '
+    edits = (
+        ("size = 0.4", "size = 1.5"),
+        ('material = "steel"', ballasted),
+        (charge, swell + "delay = 1.6 }\n"),
+        ("step = 2e-4\nend = 0.03", "step = 0.1\nend = 3.2"),
+        ("fields_every = 20", ""),
+    )
+    fsi.run_case(write_case(tmp_path, *edits, text=text), tmp_path / "swell")
+    probes = read_table(tmp_path / "swell" / "probes.csv")
+    water = 2 * 0.8 * np.exp(-(((probes["time"] - 1.6) / 0.4) ** 2)) / (1026.8 * 1477.3)
+    for name in "keel", "deck_over_a_bulkhead", "deck_amidships":
+        assert error(probes[f"{name}_z"], water) < 0.01

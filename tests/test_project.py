@@ -1,6 +1,8 @@
 """The docs' code runs, the reference is whole, and imports keep to the flow."""
 
 import ast
+import doctest
+import inspect
 import re
 import shlex
 
@@ -11,9 +13,8 @@ import fsi_dolfinx as fsi
 
 PACKAGE = ROOT / "fsi_dolfinx"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = "errors runtime tdbem physics analytic meshing coupling bodies problem post accuracy"
-LAYERS += " io case cli"
-LAYERS += " __main__"
+LAYERS = """errors runtime tdbem physics analytic meshing solvers wetting coupling parts post
+studies scripting io case cli __main__"""
 
 
 def blocks(page):
@@ -48,8 +49,37 @@ def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):
         exact = names["series"].target_strength([1000, 2000])
         assert names["found"].target_strength == pytest.approx(exact, abs=0.4)
         assert names["recorder"].signals["base"][-1] == pytest.approx([0, 0, 1e-6])
+        assert names["inside"]["p"].max() == pytest.approx(1000 * 2 / (2 + 0.2 / 3), rel=0.01)
     else:  # a steel ball nearly doubles the pressure of a short pulse
         assert 1400 < max(float(x) for x in re.findall(r"(\S+) Pa", printed)) < 2000
+
+
+@pytest.mark.filterwarnings("error::fsi_dolfinx.AccuracyWarning")
+@pytest.mark.parametrize("name", [n for n in fsi.__all__ if ">>>" in str(getattr(fsi, n).__doc__)])
+def test_the_examples_in_the_docstrings_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(getattr(fsi, name).__doc__, {}, name, None, 0)
+    assert doctest.DocTestRunner().run(example).failed == 0
+
+
+@pytest.mark.parametrize("module", [fsi, fsi.tdbem, fsi.analytic], ids=lambda m: m.__name__)
+def test_each_public_name_explains_its_arguments_and_its_result(module):
+    lacking = []
+    for name in module.__all__:
+        thing = getattr(module, name)
+        if not callable(thing) or name == "State" or name.endswith(("Error", "Warning")):
+            continue
+        words = inspect.getdoc(thing)
+        lacking += [(name, x) for x in inspect.signature(thing).parameters if f"{x}:" not in words]
+        if inspect.isfunction(thing) and "Returns:" not in words:
+            lacking.append((name, "its result"))
+    assert not lacking
+
+
+def test_nothing_outside_a_part_asks_for_its_kind():
+    kinds = "Part|Structure|Solids|OwnSolid|Shells|FluidRegions|CompliantWalls"
+    for path in PACKAGE.rglob("*.py"):
+        assert not re.search(rf"isinstance\(.*\b({kinds})\b", path.read_text("utf-8")), path
 
 
 def test_links_lead_somewhere():

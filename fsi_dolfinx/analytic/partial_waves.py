@@ -57,7 +57,7 @@ def fluid_state(n: int, omega: np.ndarray, fluid: Fluid, r: float, outgoing: boo
 def layer_states(
     n: int, omega: np.ndarray, material: Solid | Fluid, r: float, core: bool
 ) -> np.ndarray:
-    """Those of a solid's waves, or of a fluid's."""
+    """The states of the partial waves in a layer, which is a solid or a fluid."""
     if isinstance(material, Solid):
         return solid_states(n, omega, material, r, core)
     kinds = (False,) if core else (False, True)

@@ -69,11 +69,11 @@ class Sphere:
         return [*self.layers, cavity] if self.inner_radius else self.layers
 
     def target_strength(self, frequencies: ArrayLike, angle: float = math.pi) -> np.ndarray:
-        """In dB re 1 m², at `angle` radians from the way that a plane wave travels."""
+        """The target strength in dB re 1 m², at `angle` radians from the wave's direction."""
         return 20 * np.log10(np.abs(self.amplitude(frequencies, angle)))
 
     def amplitude(self, frequencies: ArrayLike, angle: float = math.pi) -> np.ndarray:
-        """The same as complex amplitudes, in m, for time as exp(−iωt)."""
+        """The complex amplitude in m at each frequency in Hz, for time as exp(−iωt)."""
         for frequency in np.ravel(frequencies).tolist():
             check_number("Each of frequencies", frequency, "Hz", low=0)
         omega = 2 * np.pi * np.array(frequencies, dtype=complex, ndmin=1)
@@ -129,7 +129,7 @@ class Sphere:
     def _response(
         self, wave: PlaneWave | PointSource, quantity: str, where: ArrayLike, omega: np.ndarray
     ) -> np.ndarray:
-        """(components, frequencies), for unit incident pressure at the centre."""
+        """A probe's (components, frequencies), for unit incident pressure at the centre."""
         k = omega / self.fluid.sound_speed
         centre = wave.rays(np.zeros((1, 3)))
         ka = np.abs(k) * self.layers[0][0]

@@ -1,24 +1,27 @@
 """A case's supports and loads, as DOLFINx conditions and UFL forms."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import dolfinx
 import numpy as np
 import ufl
 
-from fsi_dolfinx.bodies import shell_law
-from fsi_dolfinx.bodies.walls import Walls, fronts
 from fsi_dolfinx.case.regions import find
 from fsi_dolfinx.case.schema import LoadTable, SupportTable
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.meshing.elements import Key
 from fsi_dolfinx.meshing.meshes import MeshData
-from fsi_dolfinx.meshing.whole import Whole
+from fsi_dolfinx.meshing.whole import SerialMesh
+from fsi_dolfinx.parts import shell_law
+from fsi_dolfinx.runtime import compat
+from fsi_dolfinx.tdbem.images import Mirror
+from fsi_dolfinx.wetting.walls import Walls, fronts
 
 
 def _dofs(region: Key, data: MeshData, space: Any) -> np.ndarray:
-    """On a region's facets. A shell may be held on its edges, or else on its faces."""
+    """The dofs on a region's facets. A shell may be held on its edges, or else on its faces."""
     top = data.mesh.topology.dim
     faces = data.cells if top == 2 else {}
     key = find("surface" if top == 3 else "", region, {**faces, **data.facets})
@@ -40,12 +43,12 @@ def supports(table: SupportTable, data: MeshData, space: Any) -> list[dolfinx.fe
 
 
 def shape(table: SupportTable, data: MeshData, space: Any) -> dolfinx.fem.DirichletBC:
-    """That of a moving support."""
+    """The condition whose value is a moving support's displacement."""
     dofs = _dofs(table.region, data, space)
     return dolfinx.fem.dirichletbc(np.array(table.displacement, dtype=float), dofs, space)
 
 
-def check_apart(moving: list[SupportTable], whole: Whole) -> None:
+def check_apart(moving: list[SupportTable], whole: SerialMesh) -> None:
     """Motions add up, so two regions' would count twice along the edge that they share."""
     faces = whole.volumes if whole.cells.shape[1] == 3 else {}
     nodes = {key: whole.cells[members] for key, members in faces.items()} | whole.surfaces
@@ -59,8 +62,8 @@ def check_apart(moving: list[SupportTable], whole: Whole) -> None:
             )
 
 
-def load_form(table: LoadTable, data: MeshData, space: Any, walls: Walls) -> ufl.Form:
-    """On a solid's walls, or on a shell's front."""
+def load_form(table: LoadTable, data: MeshData, space: Any, mirrors: Sequence[Mirror]) -> ufl.Form:
+    """The form of a load on a solid's walls, or on a shell's front. Collective."""
     mesh = data.mesh
     if mesh.topology.dim == 3:
         region = data.facets[find("surface", table.region, data.facets)]
@@ -73,7 +76,7 @@ def load_form(table: LoadTable, data: MeshData, space: Any, walls: Walls) -> ufl
     else:
         region = data.cells[find("surface", table.region, data.cells)]
         sign = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("DG", 0)))
-        signs = fronts(walls, mesh)
+        signs = fronts(Walls(mesh, np.zeros(len(compat.cell_nodes(mesh))), mirrors), mesh)
         sign.x.array[sign.function_space.dofmap.list[: len(signs), 0]] = signs
         normal, measure = sign * shell_law.normal_of(mesh), ufl.dx(degree=shell_law.VALUE_DEGREE)
     tags = dolfinx.mesh.meshtags(mesh, 2, region, np.ones(len(region), dtype=np.int32))

@@ -6,51 +6,53 @@ from typing import Any
 
 import numpy as np
 
-from fsi_dolfinx.case.build import Setup
+from fsi_dolfinx.case.schema import Case
 from fsi_dolfinx.coupling.march import March
-from fsi_dolfinx.coupling.reading import Reading
 from fsi_dolfinx.coupling.stepper import Energies
 from fsi_dolfinx.io import checkpoint, fields, results, tables
 from fsi_dolfinx.io.files import replacing
-from fsi_dolfinx.post.observation import Answers
+from fsi_dolfinx.meshing.vtk_grid import Grid
+from fsi_dolfinx.post.frame import Frame
 from fsi_dolfinx.post.shock_spectra import shock_spectrum
 from fsi_dolfinx.post.spectra import decibels
-from fsi_dolfinx.post.sweep import Sweep
 from fsi_dolfinx.runtime.notices import quietly
 from fsi_dolfinx.runtime.parallel import on_root
+from fsi_dolfinx.studies.run import Answers, Run
+from fsi_dolfinx.studies.sweep import Sweep
 
 
 class Outputs:
     """The files of one run.
 
     Args:
-        setup: The case.
+        case: The tables.
+        run: The run.
         directory: The folder, which is this run's to change.
         constant: What each checkpoint says of the case.
     """
 
-    def __init__(self, setup: Setup, directory: Path, constant: dict[str, Any]) -> None:
-        self._setup = setup
+    def __init__(self, case: Case, run: Run, directory: Path, constant: dict[str, Any]) -> None:
+        self._case = case
+        self._run = run
         self._directory = directory
         self._constant = constant
-        self._comm = setup.model.comm
-        self._fields = fields.FieldWriter(setup.model, directory)
-        self._peaks = np.zeros(len(setup.problem.surface.points))
+        self._comm = self._run.model.comm
+        self._fields = fields.FieldWriter(self._run.model, directory)
+        self._peaks = np.zeros(len(run.model.port.positions))
         self._headers = {
-            results.PROBES: ["time", *setup.case.columns()],
+            results.PROBES: ["time", *self._case.columns()],
             results.ENERGIES: ["time", *(field.name for field in dataclasses.fields(Energies))],
         }
 
     def begin(self, march: March, saved: dict[str, Any]) -> None:
         """Take up a checkpoint, or start from rest if it holds no march."""
-        setup = self._setup
         directory = self._directory
         step = -1
         if "march" in saved:
             march.restore(saved["march"])
-            setup.observation.sampler.restore(saved["probes"])
-            if setup.observation.echo:
-                setup.observation.echo.restore(saved["echo"])
+            self._run.sampler.restore(saved["probes"])
+            if self._run.echo:
+                self._run.echo.restore(saved["echo"])
             self._peaks = saved["peaks"]
             step = int(saved["march"]["step"])
 
@@ -58,42 +60,40 @@ class Outputs:
             if step < 0:  # first, so that there are never results which cannot be resumed
                 checkpoint.save(directory / results.CHECKPOINT, {"case": self._constant})
             results.rewind(directory, step, saved.get("tables", {}), self._headers)
-            fields.write_index(directory, setup.problem.dt)
+            fields.write_index(directory, self._run.model.units.dt)
 
         on_root(self._comm, prepare)
 
-    def write(self, reading: Reading) -> None:
-        """Record a reading. Those past the end only complete the far field of earlier rows."""
-        setup = self._setup
-        every = self._setup.case.output.fields_every
-        rows = setup.observation.sampler.read(reading)
-        within = reading.step <= setup.observation.steps
+    def write(self, frame: Frame) -> None:
+        """Record a frame. Those past the end only complete the far field of earlier rows."""
+        every = self._case.output.fields_every
+        rows = self._run.sampler.read(frame)
+        within = frame.step <= self._run.steps
 
         def append() -> None:
             tables.append(self._directory / results.PROBES, rows)
             if within:
-                energies = reading.t, *dataclasses.astuple(reading.energies)
+                energies = frame.t, *dataclasses.astuple(frame.energies)
                 tables.append(self._directory / results.ENERGIES, [energies])
 
         on_root(self._comm, append)
         if within:
-            self._peaks = np.maximum(self._peaks, np.abs(reading.total))
-            if every and reading.step % every == 0:
-                self._fields.write(reading)
+            self._peaks = np.maximum(self._peaks, np.abs(frame.total))
+            if every and frame.step % every == 0:
+                self._fields.write(frame)
 
     def checkpoint(self, march: March) -> None:
-        """Save all that is needed to go on after the last reading written."""
-        setup = self._setup
+        """Save all that is needed to go on after the last frame written."""
         content = {"case": self._constant, "march": march.snapshot()}
 
         def save() -> None:
             bookmarks = {name: tables.bookmark(self._directory / name) for name in self._headers}
             rest = {
                 "tables": bookmarks,
-                "probes": setup.observation.sampler.snapshot(),
+                "probes": self._run.sampler.snapshot(),
                 "peaks": self._peaks,
             }
-            echo = {"echo": setup.observation.echo.snapshot()} if setup.observation.echo else {}
+            echo = {"echo": self._run.echo.snapshot()} if self._run.echo else {}
             checkpoint.save(self._directory / results.CHECKPOINT, content | rest | echo)
 
         on_root(self._comm, save)
@@ -111,7 +111,7 @@ class Outputs:
         on_root(self._comm, lambda: checkpoint.save(self._directory / results.SWEEP, content))
 
     def _sweep_question(self) -> str:
-        return self._setup.case.model_dump_json(include={"time", "accuracy", "target_strength"})
+        return self._case.model_dump_json(include={"time", "accuracy", "target_strength"})
 
     def abandon(self, summary: dict[str, Any]) -> None:
         """Write what can be said of a run that has not finished. Rank 0 alone."""
@@ -120,21 +120,20 @@ class Outputs:
 
     def _write_overviews(self) -> None:
         """Write the list of frames, and the peak surface pressure so far. Rank 0 alone."""
-        fields.write_index(self._directory, self._setup.problem.dt)
-        port = self._setup.model.port
+        fields.write_index(self._directory, self._run.model.units.dt)
+        port = self._run.model.port
         path = self._directory / results.PEAKS
-        data = {"peak_pressure": self._peaks}
-        fields.write_vtu(path, port.positions, port.surface.triangles, point_data=data)
+        peaks = {"peak_pressure": self._peaks}
+        fields.write_vtu(path, Grid(port.positions, port.surface.triangles, peaks, {}))
 
     def finish(self) -> Answers:
         """Write what needs the whole run, and return its answers."""
-        observation = self._setup.observation
         table = on_root(self._comm, lambda: tables.numbers(self._directory / results.PROBES))
-        answers = observation.answers(table)
+        answers = self._run.answers(table)
 
         def save() -> None:
             self._write_overviews()
-            if asked := self._setup.case.target_strength:
+            if asked := self._case.target_strength:
                 axes = {"frequency": asked.frequencies}
                 axes |= {"aspect": asked.aspects} if asked.aspects else {}
                 columns = *np.meshgrid(*axes.values(), indexing="ij"), decibels(answers.amplitudes)
@@ -147,10 +146,10 @@ class Outputs:
         return answers
 
     def _write_shock_spectra(self, table: np.ndarray) -> None:
-        """From the probes' rows. Rank 0 alone."""
-        if not (asked := self._setup.case.shock_spectrum):
+        """Write the shock spectra of the probes' rows. Rank 0 alone."""
+        if not (asked := self._case.shock_spectrum):
             return
-        quantities = self._setup.case.columns()
+        quantities = self._case.columns()
         chosen = np.array(["time", *quantities.values()]) == "acceleration"
         with quietly():  # the set-up has warned already
             peaks = shock_spectrum(

@@ -15,7 +15,7 @@ from fsi_dolfinx.runtime.text import UNREADABLE, read_text
 _QUOTED_OR_SPACE = re.compile(r"""(?P<quoted>"(?:\\.|[^"\\\n])*"|'[^'\n]*')|[\u00a0\u2007\u202f]""")
 
 
-def read_case(path: Path) -> Case:
+def read_case(path: Path, schema: type[Case] = Case) -> Case:
     """Read and check a case file. The error lists every table that is wrong."""
     try:
         tables = tomllib.loads(_with_plain_spaces(read_text(path)))
@@ -30,7 +30,7 @@ def read_case(path: Path) -> Case:
                 f"{path} is not in UTF-8, so {text!r} cannot be read. Save it as UTF-8."
             )
     try:
-        return Case.model_validate(tables)
+        return schema.model_validate(tables)
     except ValidationError as error:
         problems = [_describe(problem) for problem in error.errors()]
         raise InputError("\n  ".join([f"{path}:", *problems])) from None

@@ -1,21 +1,21 @@
 """What ties a checkpoint to its case, and what it keeps so that no default is chosen twice."""
 
-import dataclasses
 import hashlib
 import json
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fsi_dolfinx.case.build import Setup, mesh_paths
-from fsi_dolfinx.case.planning import Study
+from fsi_dolfinx.case.meshing import mesh_paths
+from fsi_dolfinx.case.scene import CaseScene
 from fsi_dolfinx.case.schema import Case, with_signals
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.meshing.tetrahedra import Tetrahedra
 from fsi_dolfinx.meshing.triangles import Triangles
-from fsi_dolfinx.physics.signals import Measured, Signal
+from fsi_dolfinx.physics.signals import Measured
+from fsi_dolfinx.physics.timing import delays_of
 from fsi_dolfinx.runtime.text import read_bytes
+from fsi_dolfinx.studies.driver import Study
 
 _MAY_CHANGE: Any = {
     "time": {"end"},
@@ -28,17 +28,18 @@ _MAY_CHANGE: Any = {
 }
 
 
-def identity(case: Case, signals: list[Signal], folder: Path) -> dict[str, Any]:
+def identity(given: CaseScene) -> dict[str, Any]:
     """The settings that decide the solution, with a digest in place of each file's name."""
+    case = given.case
     tables = case.model_dump(exclude_defaults=True, exclude=_MAY_CHANGE)
     tables = {"solver": {}, "time": {}} | tables
     if len(case.plane) == 2:
         tables["time"]["end"] = case.time.end
-    if paths := mesh_paths(case.mesh, folder):
+    if paths := mesh_paths(case.mesh, given.folder):
         digests = [hashlib.sha256(read_bytes(path)).hexdigest() for path in paths]
         regions = [path.stem for path in paths] if isinstance(case.mesh.file, list) else []
         tables["mesh"]["file"] = " ".join(digests + regions)
-    for table, signal in zip(with_signals(tables), signals, strict=True):
+    for table, signal in zip(with_signals(tables), given.signals, strict=True):
         if isinstance(signal, Measured):
             samples = np.array([signal.times, signal.values], dtype="<f8")
             table["signal"]["path"] = hashlib.sha256(samples.tobytes()).hexdigest()
@@ -50,17 +51,19 @@ def _question(case: Case) -> str:
     return json.dumps([case.time.end, case.target_strength and case.target_strength.frequencies])
 
 
-def describe(study: Study, setup: Setup, identity: dict[str, Any]) -> dict[str, Any]:
+def describe(case: Case, study: Study, identity: dict[str, Any]) -> dict[str, Any]:
     """The part of a checkpoint that does not change from step to step."""
-    whole = setup.whole
+    run = study.run
+    whole = run.problem.mesh.serial
+    assert whole is not None
     groups = {"volumes": whole.volumes, "surfaces": whole.surfaces}
     return {
         "identity": json.dumps(identity),
-        "dt": setup.problem.dt,
-        "distant_pairs": setup.model.distant_pairs,
-        "delays": [signal.delay for signal in setup.signals],
-        "question": _question(study.case),
-        **({"refinement": study.refinement.snapshot()} if study.refinement else {}),
+        "dt": run.problem.plan.step,
+        "distant_pairs": run.problem.distant_pairs,
+        "delays": delays_of(run.sources),
+        "question": _question(case),
+        **({"refinement": study.refinement.snapshot(run)} if study.refinement else {}),
         "mesh": {
             "points": whole.points,
             "cells": whole.cells,
@@ -75,8 +78,9 @@ def describe(study: Study, setup: Setup, identity: dict[str, Any]) -> dict[str, 
     }
 
 
-def recall(study: Study, saved: dict[str, Any], identity: dict[str, Any]) -> Setup:
-    """The run that wrote `saved`, with its delays, its mesh and its step. Collective."""
+def recall(given: CaseScene, study: Study, saved: dict[str, Any], identity: dict[str, Any]) -> None:
+    """Set up the run that wrote `saved`, with its delays, its mesh and its step. Collective."""
+    case = given.case
     before = json.loads(str(saved["case"]["identity"]))
     changed = sorted(name for name in before | identity if before.get(name) != identity.get(name))
     if changed:
@@ -84,29 +88,30 @@ def recall(study: Study, saved: dict[str, Any], identity: dict[str, Any]) -> Set
             f"The checkpoint belongs to a different case: it differs in [{'], ['.join(changed)}], "
             "or in a file named there. Undo the change, or choose another folder."
             + " A pulse that is left out follows the highest frequency."
-            * (changed == ["incident"] and bool(study.case.target_strength))
+            * (changed == ["incident"] and bool(case.target_strength))
             + " Between two planes the end decides the images, so it must stay."
-            * (changed == ["time"] and len(study.case.plane) == 2)
+            * (changed == ["time"] and len(case.plane) == 2)
         )
-    delays = saved["case"]["delays"].tolist()
+    refinement = saved["case"].get("refinement")
     mesh = saved["case"]["mesh"]
     groups = {
         kind: {key: mesh[kind][str(k)] for k, key in enumerate(keys)}
         for kind, keys in json.loads(str(mesh["keys"])).items()
     }
-    pairs = zip(study.signals, delays, strict=True)
-    study.signals = [dataclasses.replace(signal, delay=delay) for signal, delay in pairs]
-    return study.go_on(
-        (Tetrahedra if mesh["cells"].shape[1] == 4 else Triangles)(
-            mesh["points"],
-            mesh["cells"],
-            groups["volumes"],
-            groups["surfaces"],
-            mesh.get("bulges"),
-            thickness=mesh.get("thickness"),
-        ),
-        float(saved["case"]["dt"]),
-        float(saved["case"].get("distant_pairs", 0)) or False,
-        saved["case"].get("refinement"),
-        str(saved["case"].get("question")) == _question(study.case),
+    serial = (Tetrahedra if mesh["cells"].shape[1] == 4 else Triangles)(
+        mesh["points"],
+        mesh["cells"],
+        groups["volumes"],
+        groups["surfaces"],
+        mesh.get("bulges"),
+        remeshable=bool(refinement and refinement["remeshable"]),
+        thickness=mesh.get("thickness"),
+    )
+    study.resume(
+        given.geometry.distributed(serial),
+        step=float(saved["case"]["dt"]),
+        distant_pairs=float(saved["case"].get("distant_pairs", 0)) or False,
+        delays=saved["case"]["delays"].tolist(),
+        refinement=refinement,
+        same_question=str(saved["case"].get("question")) == _question(case),
     )

@@ -13,16 +13,17 @@ from typing import Any
 from mpi4py import MPI
 
 from fsi_dolfinx.case import resume as resuming
-from fsi_dolfinx.case.build import Setup
 from fsi_dolfinx.case.outputs import Outputs
-from fsi_dolfinx.case.planning import Study
+from fsi_dolfinx.case.reading import read_case
+from fsi_dolfinx.case.scene import CaseScene
 from fsi_dolfinx.case.survey import summarise
 from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.errors import AccuracyWarning, InputError
 from fsi_dolfinx.io import checkpoint, results
-from fsi_dolfinx.post.observation import Answers
-from fsi_dolfinx.post.sweep import Sweep
 from fsi_dolfinx.runtime.parallel import on_root
+from fsi_dolfinx.studies.driver import Study
+from fsi_dolfinx.studies.run import Answers, Run
+from fsi_dolfinx.studies.sweep import Sweep
 
 _CHECKPOINT_SECONDS = 300  # between checkpoints, unless the case counts steps
 
@@ -49,60 +50,88 @@ def run_case(
 
     Raises:
         KeyboardInterrupt: After SIGINT or SIGTERM, once a checkpoint is written.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import fsi_dolfinx as fsi
+        >>> _ = Path("ball.toml").write_text('''
+        ... mesh = { shape = "sphere", radius = 0.1 }
+        ... fluid = { material = "water" }
+        ... boundary = { type = "rigid" }
+        ... target_strength = { frequencies = 2000 }
+        ... accuracy = { tolerance = 0.05 }
+        ... ''')
+        >>> summary = fsi.run_case("ball.toml", "results")
+        >>> summary["status"], summary["error_estimate"] < 0.05
+        ('finished', True)
     """
-    start = time.perf_counter()
     path = Path(path)
-    directory = Path(directory)
-    study = Study(path, comm)
-    identity = on_root(comm, lambda: resuming.identity(study.case, study.signals, study.folder))
+    given = CaseScene(on_root(comm, lambda: read_case(path)), path.parent, comm)
+    return run_to_folder(given, Path(directory), resume, overwrite)
+
+
+def run_to_folder(
+    given: CaseScene, directory: Path, resume: bool = False, overwrite: bool = False
+) -> dict[str, Any]:
+    """Drive a case's study with its results in a folder, and return the summary. Collective."""
+    start = time.perf_counter()
+    case, comm = given.case, given.geometry.comm
+    study = Study(given.scene)
+    identity = on_root(comm, lambda: resuming.identity(given))
     with ExitStack() as stack:
         warned = stack.enter_context(_noted_warnings())
         on_root(comm, lambda: stack.enter_context(results.claimed(directory)))
         saved = on_root(comm, lambda: _earlier_run(directory, resume, overwrite))
-        setup = resuming.recall(study, saved, identity) if saved else study.begin()
+        if saved:
+            resuming.recall(given, study, saved, identity)
+        else:
+            study.begin()
+        given.check_outputs(study.run)
         reached = int(saved["march"]["step"]) if "march" in saved else -1
-        if reached > setup.observation.steps and study.case.time.end:
+        if reached > study.run.steps and case.time.end:
             raise InputError(
-                f"The checkpoint is at {reached * setup.problem.dt:g} s, which is past the end. "
-                "Set a later end, or choose another folder."
+                f"The checkpoint is at {reached * study.run.problem.plan.step:g} s, which is past "
+                "the end. Set a later end, or choose another folder."
             )
 
         def report(status: str) -> dict[str, Any]:
-            summary = summarise(study, setup, status, time.perf_counter() - start)
+            summary = summarise(given, study, status, time.perf_counter() - start)
             summary["warnings"] = comm.bcast(warned.copy())
             on_root(comm, lambda: results.write_summary(directory, summary))
             return summary
 
-        while True:
-            if study.refinement:
-                study.refinement.prepare(setup)
-            outputs = Outputs(setup, directory, resuming.describe(study, setup, identity))
-            answers = _run(setup, outputs, saved, report)
-            following = study.refinement and study.refinement.judge(setup, answers)
-            if not following:
-                return report("finished")
-            setup = following
-            saved = {}
-            del outputs  # and with it the last run's factor
+        def march(run: Run) -> Answers:
+            outputs = Outputs(case, run, directory, resuming.describe(case, study, identity))
+            answers = _recorded(run, outputs, saved, report, case.output.checkpoint_every)
+            saved.clear()  # any finer run starts from rest
+            return answers
+
+        study.finish(march)
+        return report("finished")
 
 
-def _run(
-    setup: Setup, outputs: Outputs, saved: dict[str, Any], report: Callable[[str], dict[str, Any]]
+def _recorded(
+    run: Run,
+    outputs: Outputs,
+    saved: dict[str, Any],
+    report: Callable[[str], dict[str, Any]],
+    checkpoint_every: int | None,
 ) -> Answers:
-    """One march, from rest or from a checkpoint."""
-    march = setup.model.start(setup.observation.sources)
+    """Complete a run, from rest or from a checkpoint."""
+    comm = run.model.comm
+    march = run.start()
     with _stop_requests() as stop:
         outputs.begin(march, saved)
         started = report("running")
         try:
-            _march(setup, march, outputs, _Clock(setup, stop))
-            if sweep := setup.observation.sweep:
-                _sweep(sweep, outputs, _Clock(setup, stop))
+            _march(run, march, outputs, _Clock(comm, checkpoint_every, stop))
+            if run.sweep:
+                _sweep(run.sweep, outputs, _Clock(comm, checkpoint_every, stop))
             return outputs.finish()
         except BaseException as error:
             status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
             with suppress(OSError):  # not collective, since the error may be one rank's alone
-                if setup.model.comm.rank == 0:
+                if comm.rank == 0:
                     outputs.abandon(started | {"status": status})
             raise
 
@@ -131,10 +160,10 @@ class _Clock:
         stopping: Whether a signal has asked any rank to stop.
     """
 
-    def __init__(self, setup: Setup, stop: threading.Event) -> None:
+    def __init__(self, comm: MPI.Comm, every: int | None, stop: threading.Event) -> None:
         self.stopping = False
-        self._comm = setup.model.comm
-        self._every = setup.case.output.checkpoint_every
+        self._comm = comm
+        self._every = every
         self._stop = stop
         self._saved_at = time.monotonic()
 
@@ -147,16 +176,15 @@ class _Clock:
         return late or self.stopping or bool(self._every and step % self._every == 0)
 
 
-def _march(setup: Setup, march: March, outputs: Outputs, clock: _Clock) -> None:
-    observation = setup.observation
-    for reading in observation.readings(march):
-        outputs.write(reading)
-        due = clock.due(reading.step) or reading.step == observation.steps
+def _march(run: Run, march: March, outputs: Outputs, clock: _Clock) -> None:
+    for frame in run.frames(march):
+        outputs.write(frame)
+        due = clock.due(frame.step) or frame.step == run.steps
         # A later end takes up the checkpoint of the last step, so none is written after it.
-        if due and reading.step <= observation.steps:
+        if due and frame.step <= run.steps:
             outputs.checkpoint(march)
         if clock.stopping:
-            raise KeyboardInterrupt(f"Stopped at step {reading.step}. Go on with --resume.")
+            raise KeyboardInterrupt(f"Stopped at step {frame.step}. Go on with --resume.")
 
 
 def _sweep(sweep: Sweep, outputs: Outputs, clock: _Clock) -> None:

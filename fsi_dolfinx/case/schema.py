@@ -4,15 +4,13 @@ Values are checked by the classes that they build, so Python and the case file r
 """
 
 import itertools
+import logging
 import unicodedata
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, model_validator
 
-from fsi_dolfinx.bodies.checks import SHELLS_ALONE
-from fsi_dolfinx.bodies.forms import DEGREES
-from fsi_dolfinx.bodies.supports import NO_SOLID
 from fsi_dolfinx.case.values import (
     Direction,
     Length,
@@ -38,16 +36,24 @@ from fsi_dolfinx.case.values import (
 from fsi_dolfinx.coupling.cavitation import ATMOSPHERE
 from fsi_dolfinx.coupling.schemes import SCHEMES
 from fsi_dolfinx.errors import InputError, check_number
+from fsi_dolfinx.meshing.meshes import MeshData
+from fsi_dolfinx.parts.compliant_walls import CompliantWalls
+from fsi_dolfinx.parts.domain import SHELLS_ALONE
+from fsi_dolfinx.parts.fluid import FluidRegions
+from fsi_dolfinx.parts.part import Part
+from fsi_dolfinx.parts.shell import Shells
+from fsi_dolfinx.parts.solid import DEGREES, Solids
+from fsi_dolfinx.parts.supports import NO_SOLID
 from fsi_dolfinx.physics import signals
 from fsi_dolfinx.physics.charges import Charge
-from fsi_dolfinx.physics.materials import Boundary, Fluid, Solid
+from fsi_dolfinx.physics.materials import Boundary, Fluid, Shell, Solid
 from fsi_dolfinx.physics.planes import Plane, mirrors_of
+from fsi_dolfinx.physics.probes import QUANTITIES, Probe
 from fsi_dolfinx.physics.sources import PlaneWave, PointSource, Wave
 from fsi_dolfinx.post.aspects import aspect_directions
-from fsi_dolfinx.post.probes import VECTORS, Probe
 from fsi_dolfinx.post.shock_spectra import QUALITY
-from fsi_dolfinx.problem import SPLITS
-from fsi_dolfinx.tdbem.horizon import check_distant_pairs
+from fsi_dolfinx.studies.plan import SPLITS
+from fsi_dolfinx.tdbem.near_zone import check_distant_pairs
 
 _WAVES: dict[str, Any] = {"plane": PlaneWave, "point": PointSource, "charge": Charge}
 _SHAPES = {  # the keys that each needs, and those that it may have
@@ -55,6 +61,9 @@ _SHAPES = {  # the keys that each needs, and those that it may have
     "box": (["lengths"], []),
     "cylinder": (["radius", "length"], ["round_ends"]),
 }
+
+
+logger = logging.getLogger(__name__)
 
 
 class Table(BaseModel, frozen=True, strict=True):
@@ -80,6 +89,23 @@ class Table(BaseModel, frozen=True, strict=True):
     def given(self, *left_out: str) -> dict[str, Any]:
         """The keys that the file sets, with their values."""
         return {key: getattr(self, key) for key in self.model_fields_set if key not in left_out}
+
+
+class PartTable(Table, frozen=True):
+    """A table that assigns a kind of part to a region. A `Case` may list any such table."""
+
+    kind: ClassVar[type[Part]]
+    takes_surfaces: ClassVar[bool] = False  # whether its region may be one
+
+    region: MaybeRegion = None
+
+    def build(self) -> Any:
+        """The material that the part is given: by default, this table itself."""
+        return self
+
+    def material_on(self, data: MeshData, region: Any) -> Any:
+        """The material for a region of a mesh, which may add to what the table says."""
+        return self.build()
 
 
 class MeshTable(Table, frozen=True):
@@ -146,18 +172,20 @@ class FluidTable(AnyFluid, frozen=True):
             raise InputError("The cavities are flooded, or hold the `cavity` fluid. Choose one.")
 
 
-class FluidRegionTable(AnyFluid, frozen=True):
+class FluidRegionTable(AnyFluid, PartTable, frozen=True):
     """One ``[[fluid_region]]``."""
 
-    region: MaybeRegion = None
+    kind = FluidRegions
 
 
-class BoundaryTable(Table, frozen=True):
+class BoundaryTable(PartTable, frozen=True):
     """One ``[[boundary]]``."""
+
+    kind = CompliantWalls
+    takes_surfaces = True
 
     type: Annotated[str, BeforeValidator(word)]
     impedance: Any = None
-    region: MaybeRegion = None
 
     def _check(self) -> None:
         self.build()
@@ -167,10 +195,11 @@ class BoundaryTable(Table, frozen=True):
         return Boundary(self.type, self.impedance)
 
 
-class SolidTable(Table, frozen=True):
+class SolidTable(PartTable, frozen=True):
     """One ``[[solid]]``."""
 
-    region: MaybeRegion = None
+    kind: ClassVar[type[Part]] = Solids
+
     material: str | None = None
     density: Any = None
     youngs_modulus: Any = None
@@ -205,7 +234,17 @@ class SolidTable(Table, frozen=True):
 class ShellTable(SolidTable, frozen=True):
     """One ``[[shell]]``. It builds its material."""
 
+    kind = Shells
+
     thickness: Length = None
+
+    def material_on(self, data: MeshData, region: Any) -> Shell:
+        """The shell, with the mesh's thickness unless the table has its own. Collective."""
+        assert data.thickness is not None
+        own = data.thickness if region is None else data.thickness[data.cells[region]]
+        if self.thickness and data.mesh.comm.allreduce(np.isfinite(own).sum()):
+            logger.info("A thickness of %g m takes the place of the deck's.", self.thickness)
+        return Shell(self.build(), self.thickness or data.thickness)
 
 
 class PlaneTable(Table, frozen=True):
@@ -376,6 +415,8 @@ class OutputTable(Table, frozen=True):
 
 
 _SEVERAL = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
+_T = TypeVar("_T")
+Several = Annotated[list[_T], _SEVERAL]  # tables, of which one alone needs only single brackets
 
 
 class Case(Table, frozen=True):
@@ -383,17 +424,17 @@ class Case(Table, frozen=True):
 
     mesh: MeshTable
     fluid: FluidTable
-    solid: Annotated[list[SolidTable], _SEVERAL] = []
-    shell: Annotated[list[ShellTable], _SEVERAL] = []
-    fluid_region: Annotated[list[FluidRegionTable], _SEVERAL] = []
-    boundary: Annotated[list[BoundaryTable], _SEVERAL] = []
-    plane: Annotated[list[PlaneTable], _SEVERAL] = []
+    solid: Several[SolidTable] = []
+    shell: Several[ShellTable] = []
+    fluid_region: Several[FluidRegionTable] = []
+    boundary: Several[BoundaryTable] = []
+    plane: Several[PlaneTable] = []
     time: TimeTable = TimeTable()
     accuracy: AccuracyTable | None = None
-    incident: Annotated[list[IncidentTable], _SEVERAL] = []
-    support: Annotated[list[SupportTable], _SEVERAL] = []
-    load: Annotated[list[LoadTable], _SEVERAL] = []
-    probe: Annotated[list[ProbeTable], _SEVERAL] = []
+    incident: Several[IncidentTable] = []
+    support: Several[SupportTable] = []
+    load: Several[LoadTable] = []
+    probe: Several[ProbeTable] = []
     solver: SolverTable = SolverTable()
     target_strength: TargetStrengthTable | None = None
     shock_spectrum: ShockSpectrumTable | None = None
@@ -420,7 +461,7 @@ class Case(Table, frozen=True):
             raise InputError("A shock spectrum is of `acceleration` probes. Add one.")
 
     def _check_bodies(self) -> None:
-        tables = self.fillings()
+        tables = [(name, table) for name, table in self.parts() if table.kind.dimensions]
         if not tables:
             raise InputError(
                 "A [[solid]], a [[shell]], a [[fluid_region]] or a [[boundary]] must be given, to "
@@ -439,16 +480,22 @@ class Case(Table, frozen=True):
                 )
         if (self.support or self.load) and not (self.solid or self.shell):
             raise InputError(f"A {'support' if self.support else 'load'} {NO_SOLID}")
-        if self.fluid.cavity and self.hollow():
+        if self.fluid.cavity and self.is_surface():
             raise InputError("No sound passes a [[boundary]] to a cavity. Leave `cavity` out.")
 
-    def fillings(self) -> list[tuple[str, SolidTable | FluidRegionTable | BoundaryTable]]:
+    def parts(self) -> list[tuple[str, PartTable]]:
         """The tables that say what the bodies are, each with its name."""
-        names = "solid", "shell", "fluid_region", "boundary"
-        return [(name, table) for name in names for table in getattr(self, name)]
+        listed = ((name, tables) for name, tables in self if isinstance(tables, list))
+        return [(name, x) for name, tables in listed for x in tables if isinstance(x, PartTable)]
 
-    def hollow(self) -> bool:
-        """Whether all the bodies are boundaries or shells."""
+    def is_curved(self) -> bool:
+        """Whether the cells follow curved walls, as they do by default in fourth order."""
+        if self.mesh.curved is None:
+            return bool(self.accuracy or self.solver.scheme == "energy4")
+        return self.mesh.curved
+
+    def is_surface(self) -> bool:
+        """Whether all the bodies are boundaries or shells, which need no tetrahedra."""
         return not (self.solid or self.fluid_region)
 
     def driven(self) -> bool:
@@ -459,7 +506,8 @@ class Case(Table, frozen=True):
         """The quantity of each column of probes.csv after the time."""
         columns: dict[str, str] = {}
         for k, probe in enumerate(self.probe):
-            names = [probe.name + end for end in ("_x", "_y", "_z") if probe.quantity in VECTORS]
+            ends = ("_x", "_y", "_z") if QUANTITIES[probe.quantity].is_vector else ()
+            names = [probe.name + end for end in ends]
             taken = ["time", *columns, *(other.name for other in self.probe[:k])]
             for name in {probe.name, *names}.intersection(taken):
                 raise InputError(f"The name {name!r} is used twice in probes.csv. Rename a probe.")

@@ -13,18 +13,19 @@ import numpy as np
 from petsc4py import PETSc
 
 from fsi_dolfinx import __version__
-from fsi_dolfinx.bodies.shell import Shells
-from fsi_dolfinx.case.build import Setup
-from fsi_dolfinx.case.planning import Study
-from fsi_dolfinx.case.schema import with_signals
+from fsi_dolfinx.case.reading import read_case
+from fsi_dolfinx.case.scene import CaseScene
+from fsi_dolfinx.case.schema import Case
 from fsi_dolfinx.io import results
 from fsi_dolfinx.meshing.elements import Key, by_value
 from fsi_dolfinx.meshing.triangles import Triangles
-from fsi_dolfinx.physics.materials import Boundary
-from fsi_dolfinx.post.probes import UNITS
-from fsi_dolfinx.post.resolution import resolution
+from fsi_dolfinx.physics.probes import QUANTITIES
+from fsi_dolfinx.physics.timing import delays_of
 from fsi_dolfinx.runtime import machine
-from fsi_dolfinx.runtime.parallel import available_memory
+from fsi_dolfinx.runtime.parallel import available_memory, on_root
+from fsi_dolfinx.studies.driver import Study
+from fsi_dolfinx.studies.resolution import surface_sampling, time_sampling
+from fsi_dolfinx.studies.run import Run
 from fsi_dolfinx.tdbem.immersed import waterlines
 from fsi_dolfinx.tdbem.stored import lag_count
 from fsi_dolfinx.tdbem.surface import Surface, measure
@@ -35,91 +36,107 @@ _SHARED = 0.4  # of a lone march's time, for each of those that go together
 def check_case(path: str | os.PathLike, *, comm: MPI.Comm = MPI.COMM_WORLD) -> dict[str, Any]:
     """Check a case file as a run would, with the same errors and warnings. Collective.
 
+    Args:
+        path: The case file.
+        comm: The ranks, whose number and memory the cost is for.
+
     Returns:
         The figures that docs/output.md lists under "survey", in SI units.
     """
-    return survey(Study(Path(path), comm).begin())
+    path = Path(path)
+    given = CaseScene(on_root(comm, lambda: read_case(path)), path.parent, comm)
+    study = Study(given.scene)
+    study.begin()
+    given.check_outputs(study.run)
+    return survey(given.case, study.run)
 
 
-def survey(setup: Setup) -> dict[str, Any]:
-    """The figures of a case that is set up. Collective."""
-    case = setup.case
-    problem = setup.problem
-    whole = setup.whole
-    frequency = setup.top_frequency
-    boundary = setup.model.body.walls.flat
-    surface = problem.surface
-    body = setup.model.body
-    hollow = isinstance(whole, Triangles)
+def survey(case: Case, run: Run) -> dict[str, Any]:
+    """The figures of a case whose run is set up. Collective."""
+    problem, model = run.problem, run.model
+    plan, comm, surface = problem.plan, model.comm, model.port.surface
+    frequency = float(run.top_frequency)
+    waves = 1 + (len(run.sweep.waves) if run.sweep else 0)
+    steps = int(run.steps * (1 + _SHARED * (waves - 1)))
+    figures = {
+        **_geometry(case, run),
+        "parts": [part.name for part in model.body.parts],
+        "shell_triangles": 0,
+        "surface_triangles": len(surface.triangles),
+        "solid_unknowns": 0,
+        "fluid_unknowns": 0,
+        "surface_unknowns": 2 * len(surface.points),
+        "tolerance": problem.scene.tolerance,
+        "scheme": plan.scheme,
+        "size": plan.size or case.mesh.size,
+        "curved": model.body.domain.walls.curved,
+        "degree": plan.degree,
+        "split": plan.split,
+        "distant_pairs": problem.distant_pairs,
+        "open_ended": case.time.end is None,
+        "step": plan.step,
+        "steps": run.steps,
+        "marches": waves,
+        "extra_steps": run.sampler.lead,
+        "lags": lag_count(surface, model.units.length, model.exterior.images),
+        "delays": delays_of(run.sources),
+        "frequency": frequency or None,
+        "elements_per_wavelength": surface_sampling(model, frequency).found if frequency else None,
+        "elements_per_shear_wavelength": None,
+        "steps_per_period": time_sampling(model, frequency).found if frequency else None,
+        "ranks": comm.size,
+        "memory_bytes": int(problem.cost.memory.total),
+        "rough_seconds": problem.cost.seconds(steps) / comm.size,
+        "available_bytes": int(available_memory(comm)),
+    }
+    for part in model.body.parts:
+        figures |= part.survey(frequency)
+    return figures
+
+
+def _geometry(case: Case, run: Run) -> dict[str, Any]:
+    """The figures of the bodies, their regions and their mass. Collective."""
+    model, whole = run.model, run.problem.mesh.serial
+    assert whole is not None
+    domain, surface = model.body.domain, model.port.surface
+    boundary = domain.walls.flat
     measures = whole.measures()
     centres = whole.points[whole.cells].mean(axis=1)
     regions = _regions(whole.volumes, lambda k: _part(measures[k], centres[k]))
-    parts = [_part(measures[k], centres[k]) for k in by_value(whole.bodies()).values()]
-    sweep = setup.observation.sweep
-    waves = 1 + (len(sweep.looks) if sweep else 0)
-    steps = int(setup.observation.steps * (1 + _SHARED * (waves - 1)))
-    comm = setup.model.comm
-    unknowns = [comm.allreduce(int(m.active.sum())) if m else 0 for m in (body.solids, body.fluids)]
-    sampling = resolution(setup.model, frequency) if frequency else (None, None, None)
-    return {
+    owned = np.asarray(domain.mesh.topology.original_cell_index)[: len(domain.layout.choice)]
+    mass = sum(part.mass(measures[owned]) for part in model.body.parts)
+    figures = {
         "bodies": int((boundary.depths % 2 == 0).sum()),
         "cavities": int((boundary.depths % 2 == 1).sum()),
-        "flooded": setup.case.fluid.flood_cavities,
+        "flooded": case.fluid.flood_cavities,
         "planes": [table.type for table in case.plane],
-        "images": len(setup.model.images),
+        "images": len(model.exterior.images),
         "wetted_area": float(surface.areas.sum()),
         "extent": np.ptp(whole.points, axis=0).tolist(),
-        "body_volumes": _enclosed(boundary if case.plane and not case.shell else surface)
-        if hollow
-        else parts,
-        "mass": _mass(setup, measures),
-        "displaced_mass": problem.fluid.density * _displaced(surface),
-        "volume_regions": [] if hollow else regions,
-        "surface_regions": regions
-        if hollow
-        else _regions(whole.surfaces, lambda k: _patch(whole.points[k])),
-        "edge_regions": _regions(whole.surfaces, lambda k: _line(whole.points[k]))
-        if hollow
-        else [],
-        "shell_triangles": comm.allreduce(len(body.solids.cells)) if hollow and body.solids else 0,
-        "tetrahedra": 0 if hollow else len(whole.cells),
-        "surface_triangles": len(surface.triangles),
-        "solid_unknowns": unknowns[0],
-        "fluid_unknowns": unknowns[1],
-        "surface_unknowns": 2 * len(surface.points),
-        "tolerance": case.accuracy and case.accuracy.tolerance,
-        "scheme": case.solver.scheme,
-        "size": case.mesh.size,
-        "curved": setup.model.body.walls.curved,
-        "degree": case.solver.degree,
-        "split": setup.model.body.wetted.split,
-        "distant_pairs": setup.model.distant_pairs,
-        "open_ended": case.time.end is None,
-        "step": problem.dt,
-        "steps": setup.observation.steps,
-        "marches": waves,
-        "extra_steps": setup.observation.sampler.lead,
-        "lags": lag_count(surface, setup.model.units.length, setup.model.images),
-        "delays": [signal.delay for signal in setup.signals],
-        "frequency": frequency or None,
-        "elements_per_wavelength": sampling[0],
-        "elements_per_shear_wavelength": sampling[1],
-        "steps_per_period": sampling[2],
-        "ranks": setup.model.comm.size,
-        "memory_bytes": int(setup.model.cost.memory.total),
-        "rough_seconds": setup.model.cost.seconds(steps) / comm.size,
-        "available_bytes": int(available_memory(setup.model.comm)),
+        "mass": float(model.comm.allreduce(mass)),
+        "displaced_mass": model.units.fluid.density * _displaced(surface),
+    }
+    if isinstance(whole, Triangles):
+        return figures | {
+            "body_volumes": _enclosed(boundary if case.plane and not case.shell else surface),
+            "volume_regions": [],
+            "surface_regions": regions,
+            "edge_regions": _regions(whole.surfaces, lambda k: _line(whole.points[k])),
+            "tetrahedra": 0,
+        }
+    return figures | {
+        "body_volumes": [_part(measures[k], centres[k]) for k in by_value(whole.bodies()).values()],
+        "volume_regions": regions,
+        "surface_regions": _regions(whole.surfaces, lambda k: _patch(whole.points[k])),
+        "edge_regions": [],
+        "tetrahedra": len(whole.cells),
     }
 
 
-def summarise(study: Study, setup: Setup, status: str, elapsed: float) -> dict[str, Any]:
+def summarise(given: CaseScene, study: Study, status: str, elapsed: float) -> dict[str, Any]:
     """The content of summary.json. Collective."""
-    case, model = setup.case, setup.model
+    case, model = given.case, study.run.model
     comm = model.comm
-    settings = case.model_dump(exclude_none=True)
-    settings["time"]["step"] = model.units.dt
-    for table, signal in zip(with_signals(settings), setup.signals, strict=True):
-        table.get("signal", table)["delay"] = signal.delay
     estimate = {}
     if study.refinement and status == "finished":
         estimate = {
@@ -137,10 +154,12 @@ def summarise(study: Study, setup: Setup, status: str, elapsed: float) -> dict[s
             "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
             "numba": numba.__version__,
         },
-        "settings": settings,
-        "columns": {n: {"quantity": q, "unit": UNITS[q]} for n, q in case.columns().items()},
-        **survey(setup),
-        "operator_bytes": comm.allreduce(model.exterior.nbytes),
+        "settings": given.settings(study.run),
+        "columns": {
+            n: {"quantity": q, "unit": QUANTITIES[q].unit} for n, q in case.columns().items()
+        },
+        **survey(case, study.run),
+        "operator_bytes": comm.allreduce(model.operators.nbytes),
         "peak_bytes": comm.allreduce(machine.peak_memory()),
         "seconds": {phase: comm.allreduce(spent, op=MPI.MAX) for phase, spent in seconds.items()},
     }
@@ -170,20 +189,6 @@ def _displaced(wetted: Surface) -> float:
     rims = [wetted.points[on][0] for _, on in waterlines(wetted) if on.any()]
     apex = (rims or wetted.points)[0]
     return float(np.linalg.det(wetted.points[wetted.triangles] - apex).sum() / 6)
-
-
-def _mass(setup: Setup, measures: np.ndarray) -> float:
-    """Of the solids, the shells and the fluid regions, from each cell's volume or area."""
-    body = setup.model.body
-    layout = body.layout
-    sizes = measures[np.asarray(layout.mesh.topology.original_cell_index)[: len(layout.choice)]]
-    if isinstance(body.solids, Shells):
-        sizes = sizes * body.solids.thickness
-    mass = 0.0
-    for k in layout.numbers(lambda filling: not isinstance(filling, Boundary)):
-        matter = getattr(layout.fillings[k], "material", layout.fillings[k])
-        mass += matter.density * sizes[layout.cells([k])].sum()
-    return float(setup.model.comm.allreduce(mass))
 
 
 def _line(ends: np.ndarray) -> dict[str, Any]:

@@ -38,12 +38,12 @@ def positive(unit: str) -> Any:
 
 
 def word(value: Any) -> Any:
-    """One of our own words, however it is capitalised or spaced."""
+    """A value as we spell our own words, however it is capitalised or spaced."""
     return folded(value).replace(" ", "_").replace("-", "_") if isinstance(value, str) else value
 
 
 def one_of(*options: Any) -> Any:
-    """One of some words or numbers."""
+    """A validator that takes only one of some words or numbers."""
 
     def validate(value: Any, info: ValidationInfo) -> Any:
         if word(value) not in options or isinstance(value, bool):
@@ -83,7 +83,7 @@ def check_keys(given: Any, needed: list[str], optional: list[str], owner: str) -
 
 
 def check_fields(kind: Any, given: Any, owner: str) -> None:
-    """The same, where the keys are the fields of a dataclass."""
+    """Refuse missing and unknown keys, where the keys are the fields of a dataclass."""
     fields = dataclasses.fields(kind)
     needed = [f.name for f in fields if f.default is dataclasses.MISSING]
     check_keys(given, needed, [f.name for f in fields if f.name not in needed], owner)
@@ -125,7 +125,7 @@ Steps = Annotated[int | None, checked(_check_steps)]
 
 
 def axes_of(given: Any) -> list[str]:
-    """Some of x, y and z."""
+    """The axes among x, y and z that a value lists, as letters or numbers."""
     axes = list(given) if isinstance(given, str | list) else []
     axes = ["xyz"[a] if type(a) is int and 0 <= a < 3 else word(a) for a in axes]
     if not axes or any(axis not in ("x", "y", "z") for axis in axes):
@@ -136,7 +136,7 @@ def axes_of(given: Any) -> list[str]:
 
 
 def axes_or_none(given: Any) -> list[str]:
-    """The same, or none at all."""
+    """The axes that a value lists, which may be none at all."""
     return [] if given in ([], "") else axes_of(given)
 
 
@@ -159,15 +159,15 @@ def _range(
 
 
 def frequency_list(given: Any) -> list[float]:
-    """In Hz."""
+    """Frequencies in Hz, from one value, a list or an even range."""
     return _range(given, "frequencies", "frequency band", "Hz", low=0)
 
 
 def octave_list(given: Any) -> list[float]:
-    """In Hz, where a range rises in equal ratios."""
+    """Frequencies in Hz, from one value, a list or a range that rises in equal ratios."""
     return _range(given, "frequencies", "frequency band", "Hz", low=0, spaced=np.geomspace)
 
 
 def aspect_list(given: Any) -> list[float]:
-    """In degrees."""
+    """Aspects in degrees, from one value, a list or an even range."""
     return _range(given, "aspects", "range of aspects", "degrees", low=-np.inf)

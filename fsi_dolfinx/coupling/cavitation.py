@@ -1,17 +1,16 @@
 """The warning that the fluid would tear, which is where the linear answer ends."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from fsi_dolfinx.errors import AccuracyWarning, place
+from fsi_dolfinx.errors import place, warn_accuracy
 
 ATMOSPHERE = 101_325.0  # Pa
 _RIPPLE = 0.05  # of the highest pressure: Gibbs's 9% of a front that a wall doubles is no tension
 
 
-class Cavitation:
+class CavitationMonitor:
     """Watches the total pressure at some points, and warns once."""
 
     def __init__(self, points: np.ndarray, ambient: float) -> None:
@@ -30,12 +29,10 @@ class Cavitation:
 
     def _warn(self) -> None:
         t, pressure, *point = self._first
-        warnings.warn(
+        warn_accuracy(
             f"The fluid would cavitate at t = {t:.4g} s, at {place(point)}: the total pressure is "
             f"{pressure:.3g} Pa there, and the `ambient_pressure` only {self._ambient:.6g} "
-            "Pa. The linear answer does not hold from then on.",
-            AccuracyWarning,
-            stacklevel=3,
+            "Pa. The linear answer does not hold from then on."
         )
 
     def snapshot(self) -> dict[str, Any]:

@@ -7,12 +7,12 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fsi_dolfinx.coupling.port import Port
 from fsi_dolfinx.coupling.schemes import Scheme
 from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.physics.signals import checked_values
 from fsi_dolfinx.physics.sources import BoundaryData, Source, Wave, pressure_along, rays_of
 from fsi_dolfinx.runtime.parallel import together
+from fsi_dolfinx.wetting.port import Port
 
 
 class Data(NamedTuple):

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from fsi_dolfinx.coupling.port import Port
 from fsi_dolfinx.coupling.schemes import Scheme
-from fsi_dolfinx.coupling.stepper import Level
+from fsi_dolfinx.coupling.stepper import TimeLevel
 from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.errors import SolverError
+from fsi_dolfinx.wetting.port import Port
 
 # The solid's balance closes by construction, so an unstable mode shows in one of two ways: the
 # fluid pays for the solid's energy, or the fluid next to the surface holds more than there is.
@@ -15,7 +15,7 @@ from fsi_dolfinx.errors import SolverError
 _EXCESS = 4.0
 
 
-class Guard:
+class EnergyGuard:
     """Watches the levels of one march. Every rank reaches the same verdict.
 
     Attributes:
@@ -30,15 +30,15 @@ class Guard:
         # Fields vary over no less than a step's travel or an element, whichever is shorter.
         self._layer = min(1.0, float(port.surface.sizes.min()) / units.length / 4)
 
-    def check(self, step: int, level: Level) -> None:
+    def check(self, step: int, level: TimeLevel) -> None:
         """Raise `SolverError` unless the level that `step` produced is believable."""
         energies = level.energies
         self.supplied = max(self.supplied, abs(energies.work))
         fields = np.vstack([level.surface.pressure, level.surface.mean_lam]).T
         beside = self._layer * float(np.vdot(fields, self._mass @ fields)) / 2
-        held = max(energies.kinetic + abs(energies.strain), beside)
+        stored = max(energies.kinetic + abs(energies.strain), beside)
         finite = np.isfinite([*vars(energies).values(), beside]).all()
-        if finite and held <= _EXCESS * self.supplied + np.finfo(float).tiny ** 0.5:
+        if finite and stored <= _EXCESS * self.supplied + np.finfo(float).tiny ** 0.5:
             return
         symptom = "energy appears that no load supplied" if finite else "a value is not finite"
         cause = (

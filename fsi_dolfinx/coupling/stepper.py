@@ -6,22 +6,24 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from fsi_dolfinx.coupling.body import BodyState, Incidence, Motion
 from fsi_dolfinx.coupling.excitation import Excitation
-from fsi_dolfinx.coupling.parts import Incidence, Inside, Motion, Past
+from fsi_dolfinx.coupling.fluid_terms import ScaledHistory
 from fsi_dolfinx.coupling.schemes import Scheme
-from fsi_dolfinx.coupling.system import Fields, StepSystem
+from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.runtime.stopwatch import Stopwatch
+from fsi_dolfinx.solvers.step import StepVector
 
 
 @dataclass(frozen=True)
 class Energies:
-    """In joules, the same on every rank.
+    """The energy balance at one time, in joules, the same on every rank.
 
     In the ``energy`` schemes, kinetic + strain + dissipated + fluid = work.
 
     Attributes:
         kinetic: Of the solids and the fluid regions.
-        strain: Of the same.
+        strain: Stored in the deformation of the solids and the fluid regions.
         dissipated: By damping, losses and impedances, so far.
         fluid: Given to the scattered field, so far.
         work: Done by the loads, the supports and the incident waves on the bodies and that
@@ -35,94 +37,95 @@ class Energies:
     work: float
 
 
-class OnSurface(NamedTuple):
+class SurfaceState(NamedTuple):
     """The fluid's unknowns after a step, at every node."""
 
     phi: np.ndarray
-    pressure: np.ndarray  # p + αε, which the body feels: a row for each mode, as have the next two
+    pressure: np.ndarray  # p + αε, which loads the body: a row for each mode, as have the next two
     lam: np.ndarray
     mean_lam: np.ndarray  # the moments of λ − ε, which is the flux that the body gives
     near_field: np.ndarray  # the part of G that is a time integral of the incident pressure
-    missed: np.ndarray  # ε, summed over the steps
+    flux_residual: np.ndarray  # ε, summed over the steps
 
 
-class Level(NamedTuple):
+class TimeLevel(NamedTuple):
     """The solution after a step."""
 
-    body: Inside
-    surface: OnSurface
+    body: BodyState
+    surface: SurfaceState
     energies: Energies  # in scaled units
 
 
-class Begun(NamedTuple):
+class PendingStep(NamedTuple):
     """A step whose system is still to be solved."""
 
-    right: Fields
-    before: Level
+    right: StepVector
+    before: TimeLevel
     g: np.ndarray  # G
-    growth: np.ndarray  # of its near field
-    imposed: np.ndarray  # the part of C U that the supports give
-    incident: np.ndarray  # the mean of its pressure, tested with the hats
+    near_field_growth: np.ndarray
+    prescribed_flux: np.ndarray  # the part of C U that the supports give
+    incident: np.ndarray  # the mean incident pressure, tested with the hats
 
 
 @dataclass(frozen=True)
 class Stepper:
-    """The parts of one march, joined at the port. Collective."""
+    """The body and the fluid in one march, joined at the port. Collective."""
 
     scheme: Scheme
+    units: Units
     mass: csr_array  # I
-    system: StepSystem
     excitation: Excitation
-    past: Past
+    history: ScaledHistory
     motion: Motion
     stopwatch: Stopwatch
 
-    def rest(self) -> Level:
+    def rest(self) -> TimeLevel:
         """The level before the first step."""
         nodal = np.zeros(self.mass.shape[0])
         modal = np.zeros((self.scheme.modes, len(nodal)))
-        surface = OnSurface(nodal, modal, modal, modal, nodal, nodal)
-        return Level(self.motion.inside, surface, Energies(0.0, 0.0, 0.0, 0.0, 0.0))
+        surface = SurfaceState(nodal, modal, modal, modal, nodal, nodal)
+        return TimeLevel(self.motion.state, surface, Energies(0.0, 0.0, 0.0, 0.0, 0.0))
 
-    def begin(self, step: int, level: Level) -> Begun:
+    def begin(self, step: int, level: TimeLevel) -> PendingStep:
         """The right side of `step`, from the level before it."""
         scheme, old = self.scheme, level.surface
         e, mu, alpha = scheme.constant, scheme.flux_weight, scheme.damping
         data = self.excitation.moments(step)
         g = data.flux + e * old.near_field + scheme.integral @ data.growth
         with self.stopwatch.timing("history"):
-            past_value, past_flux = self.past.sums()
-        body_rows, imposed = self.motion.right_side(step, Incidence(data.traction, g), old.phi)
-        right = Fields(
+            past_value, past_flux = self.history.sums()
+        incidence = Incidence(step, data.traction, g * self.units.length**2 / self.units.dt)
+        body_rows, prescribed = self.motion.right_side(incidence, old.phi)
+        right = StepVector(
             velocity=body_rows,
-            potential=past_flux - g - imposed - (1 - mu) / 2 * (self.mass @ old.lam.T).T,
-            flux=-past_value - alpha * e * (self.mass @ old.missed),
-            missed=-alpha * (g + imposed),
+            potential=past_flux - g - prescribed - (1 - mu) / 2 * (self.mass @ old.lam.T).T,
+            flux=-past_value - alpha * e * (self.mass @ old.flux_residual),
+            flux_residual=-alpha * (g + prescribed),
         )
-        return Begun(right, level, g, data.growth[0], imposed, data.pressure[0])
+        return PendingStep(right, level, g, data.growth[0], prescribed, data.pressure[0])
 
-    def finish(self, begun: Begun, new: Fields) -> Level:
-        """The level after a step, from its solution."""
-        _, level, g, growth, imposed, _ = begun
-        scheme, old = self.scheme, level.surface
+    def commit(self, pending: PendingStep, new: StepVector) -> TimeLevel:
+        """End a step with its solution, and return the level after it."""
+        scheme, old, g = self.scheme, pending.before.surface, pending.g
         e, mu, alpha = scheme.constant, scheme.flux_weight, scheme.damping
-        self.past.push(new.potential, new.flux)
-        felt = new.potential - e * old.phi + alpha * new.missed
-        swept = self.motion.swept(new.velocity) + imposed
-        balance = self.motion.advance(new.velocity, felt)
-        surface = OnSurface(
+        self.history.push(new.potential, new.flux)
+        pressure = new.potential - e * old.phi + alpha * new.flux_residual
+        wall_flux = self.motion.wall_flux(new.velocity) + pending.prescribed_flux
+        balance = self.motion.commit(new.velocity, pressure)
+        surface = SurfaceState(
             phi=new.potential[0],
-            pressure=felt,
+            pressure=pressure,
             lam=new.flux,
-            mean_lam=mu * new.flux + (1 - mu) * old.lam - new.missed,
-            near_field=old.near_field + growth,
-            missed=old.missed + new.missed[0],
+            mean_lam=mu * new.flux + (1 - mu) * old.lam - new.flux_residual,
+            near_field=old.near_field + pending.near_field_growth,
+            flux_residual=old.flux_residual + new.flux_residual[0],
         )
+        before = pending.before.energies
         energies = Energies(
             kinetic=balance.kinetic,
             strain=balance.strain,
-            dissipated=level.energies.dissipated + balance.dissipated,
-            fluid=level.energies.fluid + float(np.vdot(felt, swept + g)),
-            work=level.energies.work + balance.work + float(np.vdot(felt, g)),
+            dissipated=before.dissipated + balance.dissipated,
+            fluid=before.fluid + float(np.vdot(pressure, wall_flux + g)),
+            work=before.work + balance.work + float(np.vdot(pressure, g)),
         )
-        return Level(self.motion.inside, surface, energies)
+        return TimeLevel(self.motion.state, surface, energies)

@@ -1,31 +1,22 @@
 """The nest system of a step, row by row as in docs/method.md."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
 from scipy.sparse import csr_array, diags_array, eye_array, kron
 
-from fsi_dolfinx.coupling.parts import BodyBlocks
-from fsi_dolfinx.coupling.port import Port
+from fsi_dolfinx.coupling.body import BodyBlocks
+from fsi_dolfinx.coupling.fluid_terms import LagZero
 from fsi_dolfinx.coupling.schemes import Scheme
-from fsi_dolfinx.coupling.solver import Settings, Solver
 from fsi_dolfinx.runtime.linalg import distributed, rigid_modes
-from fsi_dolfinx.tdbem.stored import Instant
-
-
-class Fields(NamedTuple):
-    """The unknowns of a step, or the rows that go with them. Each has a row for each mode."""
-
-    velocity: np.ndarray  # U, at this rank's unknowns of the body
-    potential: np.ndarray  # P: φ at the step's end, then the pressure's higher modes
-    flux: np.ndarray  # λ
-    missed: np.ndarray  # ε, which is zero in a scheme with no damping
+from fsi_dolfinx.solvers.linear import LinearSolver, SolverOptions
+from fsi_dolfinx.solvers.step import StepVector
+from fsi_dolfinx.wetting.port import Port
 
 
 class StepSystem:
-    """The step matrix, factored. Collective.
+    """The step matrix, factored: the `StepSolver` of a linear problem. Collective.
 
     Args:
         port: The surface.
@@ -33,7 +24,7 @@ class StepSystem:
         scheme: The scheme.
         fluid: The exterior's matrices of lag 0.
         body: The body's blocks, unless it is rigid.
-        settings: Of the linear solver.
+        options: Of the linear solver.
     """
 
     def __init__(
@@ -41,9 +32,9 @@ class StepSystem:
         port: Port,
         mass: csr_array,
         scheme: Scheme,
-        fluid: Instant,
+        fluid: LagZero,
         body: BodyBlocks | None,
-        settings: Settings,
+        options: SolverOptions,
     ) -> None:
         self._port = port
         self._scheme = scheme
@@ -58,7 +49,7 @@ class StepSystem:
             return distributed((signs @ matrix).tocsr()[mine][:, by_node.ravel()], len(mine), comm)
 
         # The rows and columns of φ on a soft waterline are cut loose.
-        free = diags_array(1.0 - port.released)
+        free = diags_array(1.0 - port.pressure_release)
         kept = kron(np.eye(modes), free)
         hypersingular = kept @ fluid.hypersingular @ kept + (eye_array(modes * nodes) - kept)
         adjoint = scheme.flux_weight / 2 * identity - fluid.adjoint
@@ -70,28 +61,29 @@ class StepSystem:
             blocks[0].append(None)
             blocks[1].append(surface(alpha * identity))
             blocks.append([None, surface(alpha * identity), surface(-alpha * identity)])
-        self._rows = slice(body is None, 1 + len(blocks))  # of `Fields`
+        self._rows = slice(body is None, 1 + len(blocks))  # of a `StepVector`
         if body is not None:
-            pulls = [body.pull @ free, None, alpha * body.pull][: len(blocks)]  # Cᵀ in each column
+            couplings = [body.coupling @ free, None, alpha * body.coupling][: len(blocks)]
 
-            def pull(rows: csr_array) -> PETSc.Mat:
+            def coupling(rows: csr_array) -> PETSc.Mat:
                 return distributed(kron(rows, np.diag(scheme.signs)), len(mine), comm)
 
             size = modes * (1 if body.coordinates is None else 3)
             own = distributed(body.own, body.own.shape[0], comm, block_size=size)
             if size == 3:
                 rigid_modes(own, body.coordinates)
-            for row, rows in zip(blocks, pulls, strict=True):
-                row.insert(0, None if rows is None else pull(rows).transpose())
-            blocks.insert(0, [own, *(None if rows is None else pull(rows) for rows in pulls)])
-        self.solver = Solver(comm, blocks, scheme.symmetric, settings)
+            for row, rows in zip(blocks, couplings, strict=True):
+                row.insert(0, None if rows is None else coupling(rows).transpose())
+            first_row = [None if rows is None else coupling(rows) for rows in couplings]
+            blocks.insert(0, [own, *first_row])
+        self.solver = LinearSolver(comm, blocks, scheme.symmetric, options)
 
-    def solve(self, rights: Sequence[Fields], step: int) -> list[Fields]:
+    def solve(self, rights: Sequence[StepVector], step: int) -> list[StepVector]:
         """The unknowns of some marches. Those on the surface are whole, as their rows must be."""
         signs, owned = self._scheme.signs, self._port.owned
         columns = []
         for right in rights:
-            right = right._replace(potential=right.potential * ~self._port.released)
+            right = right._replace(potential=right.potential * ~self._port.pressure_release)
             parts = [right.velocity, *(rows[:, owned] for rows in right[1:])]
             columns.append([(rows.T * signs).ravel() for rows in parts[self._rows]])
         solutions = [
@@ -101,8 +93,8 @@ class StepSystem:
         first = 1 - self._rows.start
         on_surface = self._port.gathered(np.array([parts[first:] for parts in solutions]))
         return [
-            Fields(parts[0] if first else right.velocity, phi, flux, sum(missed, 0.0 * flux))
-            for right, parts, (phi, flux, *missed) in zip(
+            StepVector(parts[0] if first else right.velocity, phi, flux, sum(residual, 0.0 * flux))
+            for right, parts, (phi, flux, *residual) in zip(
                 rights, solutions, on_surface, strict=True
             )
         ]

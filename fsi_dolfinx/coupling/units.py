@@ -22,10 +22,10 @@ class Units:
 
     @property
     def pressure(self) -> float:
-        """In Pa, for an unknown of one metre."""
+        """The pressure of a scaled unknown of one metre, in Pa."""
         return self.fluid.density * self.fluid.sound_speed / self.dt
 
     @property
     def force(self) -> float:
-        """In N, for an unknown of one metre."""
+        """The force of a scaled unknown of one metre, in N."""
         return self.pressure * self.length**2

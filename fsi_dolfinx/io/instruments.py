@@ -80,7 +80,7 @@ def _pair(cells: list[str]) -> tuple[str, str]:
 
 
 def _units(rows: list[Row], pairs: list[tuple[str, str]]) -> dict[int, str]:
-    """Each channel's stands in its column. The first serves the columns that have none."""
+    """The unit of each column. The first one given serves the columns that have none."""
     units = dict(enumerate([value for name, value in pairs if _label(name) in _UNITS][:1]))
     for _, cells in rows:
         if _label(cells[0]) in _UNITS:

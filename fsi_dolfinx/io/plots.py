@@ -16,7 +16,7 @@ from matplotlib.ticker import EngFormatter, NullFormatter
 
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.io import results, tables
-from fsi_dolfinx.post.probes import VECTORS
+from fsi_dolfinx.physics.probes import QUANTITIES, Quantity
 
 _STYLE: Any = {
     "text.parse_math": False,  # a probe's name may hold dollar signs
@@ -33,7 +33,14 @@ _STRENGTH = "target strength (dB re 1 m²)"
 
 
 def plot_results(directory: str | os.PathLike) -> list[Path]:
-    """Draw what a run has written so far, as PNG files beside it, and return their paths."""
+    """Draw what a run has written so far, as ``fsi-dolfinx plot`` does.
+
+    Args:
+        directory: The run's folder, which gets the PNG files.
+
+    Returns:
+        Their paths.
+    """
     folder = Path(directory)
     try:
         summary = json.loads((folder / results.SUMMARY).read_text(encoding="utf-8"))
@@ -68,13 +75,13 @@ def _figures(folder: Path, columns: dict[str, dict[str, str]]) -> Iterator[tuple
 
 
 def _panels(columns: dict[str, dict[str, str]]) -> dict[str, list[str]]:
-    """One for each quantity, or for each of its components if several probes read a vector."""
+    """The columns of each panel: a quantity, or one component if several probes read a vector."""
     counts = Counter(about["quantity"] for about in columns.values())
     panels: dict[str, list[str]] = {}
     for name, about in columns.items():
         quantity = about["quantity"]
         label = quantity.replace("_", " ").replace("mises", "Mises stress")
-        if quantity in VECTORS and counts[quantity] > 3:
+        if QUANTITIES.get(quantity, Quantity("")).is_vector and counts[quantity] > 3:
             label += f" along {name[-1]}"
         panels.setdefault(f"{label} ({about['unit']})", []).append(name)
     return panels
@@ -168,7 +175,7 @@ def _spectrum(table: dict[str, np.ndarray]) -> Figure:
 
 
 def _surface(mesh: Any) -> Figure:
-    """From both ends of each axis, with the longer side of each view across the page."""
+    """Draw the peak pressure from both ends of each axis, with each view's longer side across."""
     corners = mesh.points[mesh.cells[0].data]
     peaks = mesh.point_data["peak_pressure"][mesh.cells[0].data].mean(axis=1)
     extent = np.ptp(mesh.points, axis=0)

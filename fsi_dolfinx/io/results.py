@@ -22,24 +22,37 @@ SWEEP = "sweep.npz"
 MAP = "target_strength_map.png"
 PEAKS = "surface_pressure.vtu"
 FIELDS = "fields"
-SERIES = ("solid", "fluid", "surface")
+_SERIES = "solid", "fluid", "surface"
 FORMAT_VERSION = 1  # of the files beside summary.json
 
 _AT_THE_END = TARGET_STRENGTH, SHOCK_SPECTRUM, PEAKS
 _PLOTS = [f"{Path(name).stem}.png" for name in (PROBES, ENERGIES, *_AT_THE_END)]
-_FINAL = [*_AT_THE_END, MAP, *(f"{series}.pvd" for series in SERIES), *_PLOTS]
+_FINAL = [*_AT_THE_END, MAP, *_PLOTS]
+
+
+def series_in(directory: Path) -> list[str]:
+    """The names of the series of frames that a folder may hold, its summary's parts among them."""
+    try:
+        parts = json.loads((directory / SUMMARY).read_text(encoding="utf-8"))["parts"]
+        return list(dict.fromkeys([*_SERIES, *filter(str.isidentifier, parts)]))
+    except (OSError, ValueError, KeyError, TypeError):
+        return list(_SERIES)
+
+
+def _final(directory: Path) -> list[str]:
+    return [*_FINAL, *(f"{series}.pvd" for series in series_in(directory))]
 
 
 def frames(directory: Path, series: str) -> dict[int, Path]:
-    """The files of one of the `SERIES`, by step."""
+    """The files of one series, by step."""
     found = (directory / FIELDS).glob(f"{series}_{'[0-9]' * 8}.vtu")
     return {int(path.stem[-8:]): path for path in sorted(found)}
 
 
 def existing(directory: Path) -> list[Path]:
     """The files of an earlier run that are there. Others are never touched."""
-    named = [directory / name for name in (PROBES, ENERGIES, SUMMARY, SWEEP, *_FINAL)]
-    series = [path for name in SERIES for path in frames(directory, name).values()]
+    named = [directory / name for name in (PROBES, ENERGIES, SUMMARY, SWEEP, *_final(directory))]
+    series = [path for name in series_in(directory) for path in frames(directory, name).values()]
     return [path for path in (*named, *series, directory / CHECKPOINT) if path.exists()]
 
 
@@ -82,8 +95,8 @@ def rewind(
             os.truncate(directory / name, int(bookmarks[name]["length"]))
         else:
             tables.create(directory / name, names)
-    later = [p for s in SERIES for k, p in frames(directory, s).items() if k > step]
-    for path in later + [directory / name for name in _FINAL + [SWEEP] * (step < 0)]:
+    later = [p for s in series_in(directory) for k, p in frames(directory, s).items() if k > step]
+    for path in later + [directory / name for name in _final(directory) + [SWEEP] * (step < 0)]:
         path.unlink(missing_ok=True)
 
 

@@ -37,6 +37,9 @@ def read_signal(
         sensitivity_db: The same in dB re 1 V/µPa, as a hydrophone's data sheet gives it.
         amplitude: A further factor.
         delay: In s, as for any signal.
+
+    Returns:
+        The signal, with its times in s and its values in Pa.
     """
     path = Path(path)
     if sensitivity_db is not None:

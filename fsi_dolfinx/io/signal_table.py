@@ -170,12 +170,14 @@ def _samples(table: Table, column: str | int | None) -> Samples:
     if names and names[0][0].lower() == "x-axis":
         pairs = _without_blank_ends(pairs)
     times, values = _numbers(pairs).T
-    for k in np.flatnonzero(np.diff(times) <= 0)[:1]:
+    if len(faulty := np.flatnonzero(np.diff(times) <= 0)):
+        k = faulty[0]
         raise InputError(
             f"On line {pairs[k + 1][0]} the time, {times[k + 1]:g}, does not increase. Sort "
             "the rows by time, drop repeated ones, and save the times with enough digits."
         )
-    for k in np.flatnonzero(np.isin(np.abs(values), _NO_READING))[:1]:
+    if len(faulty := np.flatnonzero(np.isin(np.abs(values), _NO_READING))):
+        k = faulty[0]
         raise InputError(
             f"On line {pairs[k][0]}, {values[k]:g} is an instrument's mark for no reading. Record "
             "it again in a wider range, or remove that row."
@@ -221,7 +223,7 @@ def _in_seconds(
 
 
 def _set_unit(settings: Settings, column: int) -> str:
-    """That which the instrument gives for a column of values."""
+    """The unit that the instrument's settings give to a column of values."""
     given = settings.units.get(column, settings.units.get(0, ""))
     unit = _unit([given], _PASCALS | _VOLTS)
     if given and not unit:

@@ -43,7 +43,7 @@ def quadratic(
 
 
 def volumes(points: np.ndarray, cells: np.ndarray, bulges: np.ndarray) -> np.ndarray:
-    """Of each cell."""
+    """The volume of each curved tetrahedron."""
     points, nodes = quadratic(points, cells, bulges)
     places, weights = basix.make_quadrature(_CELL, 3)
     slopes = _ELEMENT.tabulate(1, places)[1:, ..., 0].swapaxes(0, 1)
@@ -58,7 +58,7 @@ def bulges(
     cells: np.ndarray,
     boundary: np.ndarray,
 ) -> np.ndarray | None:
-    """Those of a file's second-order cells, made sound; or None if all edges are straight.
+    """The bulges of a file's second-order cells, made sound; or None if all edges are straight.
 
     Args:
         elements: As they were read.
@@ -77,7 +77,7 @@ def bulges(
 def given_bulges(
     elements: Elements, scale: float, numbers: np.ndarray, points: np.ndarray, cells: np.ndarray
 ) -> np.ndarray | None:
-    """The same as the file has them, for tetrahedra or triangles."""
+    """The bulges as a file has them, for tetrahedra or triangles."""
     edges = edges_of(cells)[0]
     found = np.zeros((len(edges), 3))
     given = [np.zeros((0, 3), dtype=int)]
@@ -102,18 +102,18 @@ def made_sound(
 ) -> np.ndarray:
     """Bulges for all edges of some tetrahedra. Those with the ends `kept` stay as they are."""
     edges, own = edges_of(cells)
-    held = found.any(axis=1)
-    held[find_rows(edges, kept.reshape(-1, 2))] = True
+    fixed = found.any(axis=1)
+    fixed[find_rows(edges, kept.reshape(-1, 2))] = True
     corners = points[cells]
-    found = _untangled(corners, own, _followed(corners, own, found, held), held)
+    found = _untangled(corners, own, _followed(corners, own, found, fixed), fixed)
     return _eased(points, cells, own, found)
 
 
 def _followed(
-    corners: np.ndarray, own: np.ndarray, found: np.ndarray, held: np.ndarray
+    corners: np.ndarray, own: np.ndarray, found: np.ndarray, fixed: np.ndarray
 ) -> np.ndarray:
     """Bend the inner edges too, so that cells are strained least. A thin wall then bends whole."""
-    if held.all():
+    if fixed.all():
         return found
     places, weights = basix.make_quadrature(_CELL, 2)
     slopes = _ELEMENT.tabulate(1, places)[1:, :, 4:, 0]
@@ -121,12 +121,12 @@ def _followed(
     inverse = np.linalg.inv(corners[:, 1:] - corners[:, :1])
     local = np.tensordot(inverse.transpose(0, 2, 1) @ inverse, products)
     places = np.repeat(own, 6, axis=1).ravel(), np.tile(own, 6).ravel()
-    rows = coo_array((local.ravel(), places)).tocsr()[~held]
-    matrix = rows[:, ~held]
+    rows = coo_array((local.ravel(), places)).tocsr()[~fixed]
+    matrix = rows[:, ~fixed]
     scaling = diags_array(1 / matrix.diagonal())
     found = found.copy()
     for axis, right in enumerate((rows @ found).T):
-        found[~held, axis] = cg(matrix, -right, rtol=1e-8, M=scaling, maxiter=500)[0]
+        found[~fixed, axis] = cg(matrix, -right, rtol=1e-8, M=scaling, maxiter=500)[0]
     return found
 
 
@@ -135,14 +135,14 @@ def _shapes(corners: np.ndarray, bulges: np.ndarray) -> np.ndarray:
 
 
 def _untangled(
-    corners: np.ndarray, own: np.ndarray, found: np.ndarray, held: np.ndarray
+    corners: np.ndarray, own: np.ndarray, found: np.ndarray, fixed: np.ndarray
 ) -> np.ndarray:
     """Bend the inner edges about cells that are nearly inside out, so the walls may stay true."""
     near = least_stretch(_ELEMENT, _shapes(corners, found[own])) < _SOUND
     free = np.zeros(len(found), dtype=bool)
     for _ in range(2):
         free[own[near]] = True
-        free &= ~held
+        free &= ~fixed
         near = free[own].any(axis=1)
     if not free.any():
         return found

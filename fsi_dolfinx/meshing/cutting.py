@@ -28,12 +28,12 @@ _THIN = 1e-3  # of the cell's volume: a cone with a piece smaller than this is n
 
 
 def cut_along(quadrilaterals: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
-    """Each as two triangles, (n, 2, 3), cut along the diagonal from its node 0 or 1."""
+    """Cut each quadrilateral into triangles, (n, 2, 3), along the diagonal from node 0 or 1."""
     return np.take_along_axis(quadrilaterals[:, None], _HALVES[diagonal], axis=2)
 
 
 def halves(quadrilaterals: np.ndarray, other: np.ndarray | bool = False) -> np.ndarray:
-    """The same, cut from each one's lowest node or else along the `other` way."""
+    """Cut each quadrilateral from its lowest node, or else along the `other` diagonal."""
     return cut_along(quadrilaterals, (quadrilaterals.argmin(axis=1) + other) % 2)
 
 

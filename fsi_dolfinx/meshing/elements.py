@@ -75,9 +75,10 @@ class Numbering:
         return np.where(self._sorted[places] == wanted, self._order[places], ABSENT)
 
     def places(self, wanted: np.ndarray) -> np.ndarray:
-        """The same, where only `ABSENT` itself may be missing."""
+        """The places of some labels, of which only `ABSENT` itself may be missing."""
         places = self.find(wanted)
-        for label in np.asarray(wanted)[(places == ABSENT) & (wanted != ABSENT)][:1]:
+        if len(faulty := np.asarray(wanted)[(places == ABSENT) & (wanted != ABSENT)]):
+            label = faulty[0]
             raise InputError(
                 f"It uses the {self._what} {label}, which it does not define. Add that, or the "
                 "file that holds it."

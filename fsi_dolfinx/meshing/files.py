@@ -27,7 +27,7 @@ from fsi_dolfinx.meshing.formats.nastran import read_nastran
 from fsi_dolfinx.meshing.mesher.attempts import note_cap
 from fsi_dolfinx.meshing.sizing import Sizing
 from fsi_dolfinx.meshing.tetrahedra import check_nodes
-from fsi_dolfinx.meshing.whole import Whole, finished
+from fsi_dolfinx.meshing.whole import SerialMesh, finished
 from fsi_dolfinx.runtime.text import check_readable
 
 # Geometry, which is meshed.
@@ -64,7 +64,7 @@ logger = logging.getLogger(__name__)
 
 def read_whole(
     files: Path | list[Path], sizing: Sizing, scale: float, regions: str | None
-) -> Whole:
+) -> SerialMesh:
     """Read or mesh a file, or several closed surfaces. `regions` names the regions' cell array."""
     check_number("scale", scale, "metres for each unit of the file", low=0)
     own_units = sizing.in_units(scale)

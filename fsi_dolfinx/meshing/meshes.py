@@ -16,7 +16,7 @@ from fsi_dolfinx.meshing import curving, shapes
 from fsi_dolfinx.meshing.elements import ABSENT, Key, find_rows
 from fsi_dolfinx.meshing.files import read_whole
 from fsi_dolfinx.meshing.sizing import Sizing
-from fsi_dolfinx.meshing.whole import Whole
+from fsi_dolfinx.meshing.whole import SerialMesh
 from fsi_dolfinx.runtime import compat
 from fsi_dolfinx.runtime.parallel import available_memory, on_root
 
@@ -67,6 +67,18 @@ def read_mesh(
             ``cavity``; or ``"nothing"``, for boundaries, unless the file has them already. With
             ``"shells"`` there are none, and faces may be open, inside others or branching.
         comm: The ranks that share the mesh.
+
+    Returns:
+        The mesh in metres, with the file's regions.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import fsi_dolfinx as fsi
+        >>> script = 'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 30, 20, 10};'
+        >>> _ = Path("block.geo").write_text(script)
+        >>> block = fsi.read_mesh("block.geo", size=0.01, scale=0.001)
+        >>> print(block.mesh.geometry.x.max(axis=0))
+        [0.03 0.02 0.01]
     """
     paths = Path(path) if isinstance(path, str | os.PathLike) else list(map(Path, path))
     if not paths:
@@ -93,7 +105,21 @@ def sphere_mesh(
     fill: str = "bodies",
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
-    """A ball or a shell about the origin, with the surfaces ``outer`` and ``inner``."""
+    """Mesh a ball or a hollow sphere about the origin.
+
+    Args:
+        radius: In m.
+        inner_radius: That of the cavity, in m.
+        size: Of the elements, in m.
+        inner_size: Elements grow to this size away from the walls, in m.
+        curved: Whether cells follow curved walls, to second order.
+        per_turn: The least elements in a full turn of a curved wall.
+        fill: What gets tetrahedra, as for `read_mesh`.
+        comm: The ranks that share the mesh.
+
+    Returns:
+        The mesh, with the surfaces ``outer`` and ``inner``.
+    """
     return _made(
         comm, partial(shapes.sphere, radius, inner_radius), size, inner_size, curved, per_turn, fill
     )
@@ -109,7 +135,20 @@ def box_mesh(
     fill: str = "bodies",
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
-    """A block about the origin, with the surfaces ``x_min``, ``x_max`` and so on to ``z_max``."""
+    """Mesh a block about the origin.
+
+    Args:
+        lengths: Its sides along x, y and z, in m.
+        size: Of the elements, in m.
+        inner_size: Elements grow to this size away from the walls, in m.
+        curved: Whether cells follow curved walls, to second order.
+        per_turn: The least elements in a full turn of a curved wall.
+        fill: What gets tetrahedra, as for `read_mesh`.
+        comm: The ranks that share the mesh.
+
+    Returns:
+        The mesh, with the surfaces ``x_min``, ``x_max`` and so on to ``z_max``.
+    """
     return _made(comm, partial(shapes.box, lengths), size, inner_size, curved, per_turn, fill)
 
 
@@ -125,9 +164,21 @@ def cylinder_mesh(
     fill: str = "bodies",
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
-    """A rod along z about the origin, with the surfaces ``side``, ``bottom`` and ``top``.
+    """Mesh a rod along z about the origin.
 
-    Round ends are half balls, added to `length`.
+    Args:
+        radius: In m.
+        length: In m.
+        round_ends: Whether half balls are added to that length.
+        size: Of the elements, in m.
+        inner_size: Elements grow to this size away from the walls, in m.
+        curved: Whether cells follow curved walls, to second order.
+        per_turn: The least elements in a full turn of a curved wall.
+        fill: What gets tetrahedra, as for `read_mesh`.
+        comm: The ranks that share the mesh.
+
+    Returns:
+        The mesh, with the surfaces ``side``, ``bottom`` and ``top``.
     """
     return _made(
         comm,
@@ -148,7 +199,18 @@ def plane_mesh(
     cells: tuple[int, int],
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> dolfinx.mesh.Mesh:
-    """A parallelogram of triangles in space, for `FluidPressure`, with so many `cells` a side."""
+    """Mesh a parallelogram in space, for `FluidPressure`.
+
+    Args:
+        centre: Its middle, in m.
+        first_side: One edge, as a vector in m.
+        second_side: The other edge, as a vector in m.
+        cells: The number of divisions along each.
+        comm: The ranks that share the mesh.
+
+    Returns:
+        A mesh of triangles.
+    """
     sides = [check_vector("first_side", first_side), check_vector("second_side", second_side)]
     if not np.cross(sides[0], sides[1]).any():
         raise InputError("first_side and second_side must span a plane: not zero, nor parallel.")
@@ -163,7 +225,7 @@ def plane_mesh(
 
 def _made(
     comm: MPI.Comm,
-    make: Callable[[Sizing], Whole],
+    make: Callable[[Sizing], SerialMesh],
     size: float | None,
     inner_size: float | None,
     curved: bool,
@@ -176,7 +238,7 @@ def _made(
     )
 
 
-def distribute(whole: Whole, comm: MPI.Comm) -> MeshData:
+def distribute(whole: SerialMesh, comm: MPI.Comm) -> MeshData:
     """Partition a mesh that every rank holds, and find each rank's part of its regions."""
     points, nodes = whole.points, whole.cells
     if whole.bulges is not None:

@@ -40,17 +40,17 @@ class Sizing:
             raise InputError(f"curved must be True or False; got {self.curved!r}.")
 
     def in_units(self, unit: float) -> "Sizing":
-        """The same with lengths in multiples of `unit`."""
+        """A copy with lengths in multiples of `unit`."""
         inner_size = self.inner_size and ratio(self.inner_size, unit)
         return replace(self, size=self.size and ratio(self.size, unit), inner_size=inner_size)
 
     def required(self) -> "Sizing":
-        """Itself, if it has a size."""
+        """Return this sizing, and raise `InputError` if it has no size."""
         if self.size is None:
             raise InputError("It is geometry, not a mesh. Give the elements' `size`, in metres.")
         return self
 
 
 def ratio(a: float, b: float) -> float:
-    """Without the last digits, which vary with the unit of length and can change a mesh."""
+    """The ratio a / b without its last digits, which vary with the unit and can change a mesh."""
     return float(f"{a / b:.12g}")

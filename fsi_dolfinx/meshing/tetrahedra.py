@@ -128,7 +128,7 @@ def merged_nodes(points: np.ndarray, solid: Sequence[Block]) -> np.ndarray:
 def _as_tetrahedra(
     points: np.ndarray, solid: Sequence[Block], merged: np.ndarray
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Those of each block. A cell that is in several blocks is cut once."""
+    """The tetrahedra of each block. A cell that is in several blocks is cut once."""
     pieces = [merged[block.corners] for block in solid]
     kinds = sorted({block.kind for block in solid} - {"tetrahedron"})
     sides = [

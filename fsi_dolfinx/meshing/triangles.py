@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 
 
 class Triangles(NamedTuple):
-    """As `Tetrahedra`. A body's triangles are in its volume groups, and in their own."""
+    """A clean surface, in metres. A body's triangles are in its volume groups, and their own."""
 
     points: np.ndarray
     cells: np.ndarray

@@ -8,11 +8,11 @@ from fsi_dolfinx.meshing.sizing import Sizing
 from fsi_dolfinx.meshing.tetrahedra import Tetrahedra, cleaned
 from fsi_dolfinx.meshing.triangles import Triangles, closed_surface, shells
 
-Whole: TypeAlias = Tetrahedra | Triangles
+SerialMesh: TypeAlias = Tetrahedra | Triangles
 
 
-def finished(elements: Elements, scale: float, sizing: Sizing) -> Whole:
-    """From what a reader or the mesher gave, with `scale` metres to each of its units."""
+def finished(elements: Elements, scale: float, sizing: Sizing) -> SerialMesh:
+    """Clean what a reader or the mesher gave, with `scale` metres to each of its units."""
     if sizing.fill == "shells":
         return shells(elements, scale, sizing.curved)
     if not elements.of(*VOLUMES):

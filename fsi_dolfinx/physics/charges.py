@@ -82,7 +82,7 @@ def front_of(charge: Charge, distance: float) -> Exponential:
     )
 
 
-def detonated(sources: Sources, distance_from: Callable[[Point], float]) -> list[Source]:
+def with_charge_waves(sources: Sources, distance_from: Callable[[Point], float]) -> list[Source]:
     """The sources as a list, with a point source for each charge."""
     return [
         PointSource(s.position, front_of(s, distance_from(s.position)))

@@ -21,12 +21,12 @@ class Relaxation(NamedTuple):
     rates: np.ndarray  # in 1/s
 
     def factor(self, s: np.ndarray) -> np.ndarray:
-        """At some complex rates."""
+        """The moduli's factor at some complex rates."""
         return self.static + (s[..., None] / (s[..., None] + self.rates)) @ self.weights
 
 
 def relaxation(solid: Solid) -> Relaxation:
-    """That of a material. No weight is negative, so it makes no energy."""
+    """The relaxations of a material. No weight is negative, so it makes no energy."""
     if not solid.loss_factor:
         return Relaxation(1.0, np.zeros(0), np.zeros(0))
     if solid.loss_frequency is None:

@@ -193,12 +193,12 @@ class Boundary:
 
 
 def impedance_of(boundary: Boundary) -> float:
-    """That of any type: infinite for a rigid wall, and zero for a soft one."""
+    """A boundary's impedance in Pa·s/m: infinite for a rigid wall, and zero for a soft one."""
     return math.inf if boundary.type == "rigid" else float(boundary.impedance or 0.0)
 
 
 def for_band(solid: Solid, highest_frequency: float) -> Solid:
-    """With the default `loss_frequency` of signals that reach so high."""
+    """The material with the default `loss_frequency` of signals that reach so high."""
     if not solid.loss_factor or solid.loss_frequency or not highest_frequency:
         return solid
     solid = copy.copy(solid)
@@ -206,7 +206,7 @@ def for_band(solid: Solid, highest_frequency: float) -> Solid:
     return solid
 
 
-def felt_speed(region: Fluid, around: Fluid) -> float:
+def resolved_speed(region: Fluid, around: Fluid) -> float:
     """The speed of the waves that a mesh must carry in a region. Those in a gas hardly count."""
     ratio = region.density * region.sound_speed / (around.density * around.sound_speed)
     if 1 / _MISMATCH < ratio < _MISMATCH:

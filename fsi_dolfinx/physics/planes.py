@@ -99,7 +99,7 @@ class Reflected(Wave):
 def with_reflections(
     sources: Sequence[Source], mirrors: Sequence[Mirror], points: np.ndarray, reach: float
 ) -> tuple[Source, ...]:
-    """With the images that arrive anywhere within `reach` of a wave's arrival at some `points`."""
+    """The sources, and their images that come within `reach` of their arrival at `points`."""
     reflected = []
     for wave in (source for source in sources if isinstance(source, Wave) and mirrors):
         start = max(float(rays_of(wave, points).distance.min()), 0.0)
@@ -131,7 +131,8 @@ def check_towards(directions: np.ndarray, mirrors: Sequence[Mirror], name: str =
         )
     for mirror in mirrors:
         least = _ALIGNED if mirror.soft else -_ALIGNED
-        for direction in directions[directions @ mirror.normal < least][:1]:
+        if len(faulty := directions[directions @ mirror.normal < least]):
+            direction = faulty[0]
             raise InputError(
                 f"{name} needs fluid far off towards {place(direction)}, but that is "
                 f"{'along or ' * mirror.soft}beyond {describe(mirror)}. Turn it into the fluid; "

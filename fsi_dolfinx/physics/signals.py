@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +17,7 @@ TimeFunction = Callable[[Any], Any]
 
 _SAMPLES = 2**15  # across a signal's span, for its onset and its spectrum
 _MOST_SAMPLES = 2**23  # for a long recording
+_SAMPLES_OF_A_FUNCTION = 20_001  # whose span is not known
 _BAND_EDGE = 0.1  # the band ends where the spectrum falls to this part of its peak
 
 
@@ -118,12 +119,24 @@ class _Bell(Signal):
 
 @dataclass(frozen=True, kw_only=True)
 class Gaussian(_Bell):
-    """amplitude · exp(−s²), with s = (t − delay) / width."""
+    """A bell: amplitude · exp(−s²), with s = (t − delay) / width.
+
+    Args:
+        width: In s. The band reaches about 0.48 / width Hz.
+        amplitude: In Pa for a wave; a plain factor for a load.
+        delay: In s. By default a march chooses it, as `Signal` says.
+    """
 
 
 @dataclass(frozen=True, kw_only=True)
 class Ricker(_Bell):
-    """amplitude · (1 − 2s²) exp(−s²), with s = (t − delay) / width."""
+    """A pulse of zero mean: amplitude · (1 − 2s²) exp(−s²), with s = (t − delay) / width.
+
+    Args:
+        width: In s. The band reaches about 0.70 / width Hz.
+        amplitude: In Pa for a wave; a plain factor for a load.
+        delay: In s. By default a march chooses it, as `Signal` says.
+    """
 
     @override
     def shape(self, t: np.ndarray) -> np.ndarray:
@@ -132,7 +145,14 @@ class Ricker(_Bell):
 
 @dataclass(frozen=True, kw_only=True)
 class ToneBurst(Signal):
-    """`cycles` periods of a sine of `frequency` Hz under a Hann window, from `delay` on."""
+    """Some periods of a sine under a Hann window, from `delay` on.
+
+    Args:
+        frequency: Of the sine, in Hz.
+        cycles: The number of its periods.
+        amplitude: In Pa for a wave; a plain factor for a load.
+        delay: In s. By default a march chooses it, as `Signal` says.
+    """
 
     frequency: float
     cycles: float
@@ -155,9 +175,14 @@ class ToneBurst(Signal):
 
 @dataclass(frozen=True, kw_only=True)
 class Chirp(Signal):
-    """A linear sweep between two frequencies in Hz, from `delay` on, for `duration` seconds.
+    """A linear sweep from `delay` on, whose first and last tenths are tapered.
 
-    Its first and last tenths are tapered.
+    Args:
+        start_frequency: In Hz.
+        end_frequency: In Hz.
+        duration: In s.
+        amplitude: In Pa for a wave; a plain factor for a load.
+        delay: In s. By default a march chooses it, as `Signal` says.
     """
 
     start_frequency: float
@@ -183,7 +208,13 @@ class Chirp(Signal):
 
 @dataclass(frozen=True, kw_only=True)
 class Step(Signal):
-    """A rise to `amplitude` that starts at `delay` and takes `rise_time` seconds."""
+    """A rise to `amplitude` that starts at `delay`.
+
+    Args:
+        rise_time: In s. With zero it is a jump.
+        amplitude: In Pa for a wave; a plain factor for a load.
+        delay: In s. By default a march chooses it, as `Signal` says.
+    """
 
     rise_time: float = 0.0
 
@@ -205,7 +236,13 @@ class Step(Signal):
 
 @dataclass(frozen=True, kw_only=True)
 class Exponential(Signal):
-    """A shock front at `delay`: amplitude · exp(−(t − delay) / decay), with `decay` in s."""
+    """A shock front at `delay`: amplitude · exp(−(t − delay) / decay).
+
+    Args:
+        decay: In s.
+        amplitude: In Pa for a wave; a plain factor for a load.
+        delay: In s. By default a march chooses it, as `Signal` says.
+    """
 
     decay: float
 
@@ -224,7 +261,14 @@ class Exponential(Signal):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Measured(Signal):
-    """Straight lines through `values` at increasing `times`, and zero outside them."""
+    """Straight lines between samples, and zero outside them.
+
+    Args:
+        times: Increasing, in s.
+        values: At those times, in Pa for a wave.
+        amplitude: In Pa for a wave; a plain factor for a load.
+        delay: In s. By default a march chooses it, as `Signal` says.
+    """
 
     times: np.ndarray
     values: np.ndarray
@@ -280,6 +324,16 @@ def checked_values(what: str, values: Any, t: np.ndarray) -> np.ndarray:
             "It must be finite at all times, negative ones too."
         )
     return values.astype(float, copy=False)
+
+
+def band_of(signals: Sequence[TimeFunction], until: float | None) -> float:
+    """The highest frequency of some signals in Hz, or 0. Plain functions count up to `until`."""
+    times = np.linspace(0, until or 1, _SAMPLES_OF_A_FUNCTION)
+    shapes = (
+        s if isinstance(s, Signal) else Measured(times=times, values=sample(s, times))
+        for s in signals
+    )
+    return max(map(highest_frequency, shapes), default=0.0)
 
 
 def pulse_for(frequencies: ArrayLike) -> Gaussian:

@@ -4,20 +4,19 @@ import copy
 import decimal
 import logging
 import math
-import warnings
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from fsi_dolfinx.errors import AccuracyWarning, InputError
+from fsi_dolfinx.errors import InputError, warn_accuracy
 from fsi_dolfinx.physics.signals import Measured, Signal, TimeFunction, first_above, onset, sample
 from fsi_dolfinx.physics.sources import BoundaryData, Source, Wave, rays_of
 
 _TOLERATED = 1e-3  # of its peak, a signal may have reached the body by t = 0
 _CHOSEN = 1e-6  # and this little with a delay that we choose
 _NOISE = 2e-2  # the same as _TOLERATED for a measured signal, whose lead-in is never silent
-_FELT = 0.1  # of its peak, a signal may have passed a probe by t = 0
+_AUDIBLE = 0.1  # of its peak, a signal may have passed a probe by t = 0
 _SAMPLES = 20_001  # of a plain callable, whose span is not known
 
 T = TypeVar("T")
@@ -60,10 +59,10 @@ def timed(
 
 
 def head_start(sources: Sequence[Source], points: np.ndarray, sound_speed: float) -> float:
-    """How long before t = 0 the first of some `timed` waves is felt at some points, or 0."""
+    """How long before t = 0 the first of some `timed` waves reaches some points, or 0."""
     arrivals = [
         (s.signal.delay or 0.0)
-        + onset(s.signal, _FELT)
+        + onset(s.signal, _AUDIBLE)
         + rays_of(s, points).distance.min() / sound_speed
         for s in sources
         if isinstance(s, Wave) and isinstance(s.signal, Signal)
@@ -71,13 +70,19 @@ def head_start(sources: Sequence[Source], points: np.ndarray, sound_speed: float
     return -float(min([0.0, *arrivals]))
 
 
-def with_delays(sources: Sequence[Source], timed: Sequence[Source]) -> list[Source]:
-    """The sources, with the signals of some like them that are `timed`."""
+def delays_of(sources: Sequence[Source]) -> list[float | None]:
+    """The delay of each source's signal, or None if that is no `Signal`."""
+    signals = (getattr(source, "signal", None) for source in sources)
+    return [signal.delay if isinstance(signal, Signal) else None for signal in signals]
+
+
+def with_delays(sources: Sequence[Any], delays: Sequence[float | None]) -> list[Source]:
+    """The sources, with the delays that `delays_of` gave for some like them."""
     return [
         source
-        if isinstance(source, BoundaryData) or isinstance(other, BoundaryData)
-        else _changed(source, "signal", other.signal)
-        for source, other in zip(sources, timed, strict=True)
+        if delay is None
+        else _changed(source, "signal", _changed(source.signal, "delay", delay))
+        for source, delay in zip(sources, delays, strict=True)
     ]
 
 
@@ -109,7 +114,7 @@ def _check_arrival(name: str, signal: TimeFunction, travel: float, until: float)
     if arrival >= until:
         message = f"The {name} does not reach the body before the end, {until:g} s."
         cure = "Shorten its delay, check that its times are in seconds, or end later."
-        warnings.warn(f"{message} {cure}", AccuracyWarning, stacklevel=2)
+        warn_accuracy(f"{message} {cure}")
 
 
 def _rounded_up(delay: float) -> float:

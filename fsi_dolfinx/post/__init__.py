@@ -1,1 +1,1 @@
-"""Answers read from the states of a march."""
+"""From the time levels of a march to answers. Nothing here drives a march."""

@@ -39,7 +39,7 @@ def aspect_directions(
 
 
 class Skeleton(NamedTuple):
-    """Some of a monostatic sweep's directions.
+    """The few directions of a monostatic sweep from which the others are interpolated.
 
     Attributes:
         directions: All of the sweep's.
@@ -54,7 +54,7 @@ class Skeleton(NamedTuple):
     centre: np.ndarray
 
     def monostatic(self, among_chosen: np.ndarray, wavenumbers: np.ndarray) -> np.ndarray:
-        """(frequencies, directions), from the amplitudes (frequencies, sources × listeners)."""
+        """The amplitudes (frequencies, directions), from (frequencies, sources × listeners)."""
         rows = []
         for k, amplitudes in zip(wavenumbers, among_chosen, strict=True):
             phases = np.exp(1j * k * (self.directions @ self.centre))

@@ -1,7 +1,6 @@
 """Scattering amplitudes over a band, from the far fields of marches that keep in step."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,12 +9,12 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from fsi_dolfinx.coupling.model import Model
-from fsi_dolfinx.coupling.reading import Reading
-from fsi_dolfinx.errors import AccuracyWarning, InputError, check_number
+from fsi_dolfinx.errors import InputError, check_number, warn_accuracy
 from fsi_dolfinx.physics.signals import sample
 from fsi_dolfinx.physics.sources import Wave, rays_of
 from fsi_dolfinx.post.fluid_pressure import RadiatedPressure
-from fsi_dolfinx.post.spectra import Settled, continued, decibels, faded, spectrum
+from fsi_dolfinx.post.frame import Frame
+from fsi_dolfinx.post.spectra import Spectrum, continued, decibels, faded, spectrum
 from fsi_dolfinx.runtime.parallel import on_root
 from fsi_dolfinx.tdbem.radiation import directions_from
 
@@ -27,7 +26,7 @@ _LONGER = 1.25  # each time that an echo has not settled
 _LONGEST = 100  # times the first end
 
 
-class Listening(NamedTuple):
+class EchoRequest(NamedTuple):
     """A request for target strength."""
 
     frequencies: ArrayLike
@@ -44,9 +43,9 @@ class Listening(NamedTuple):
         )
 
 
-def checked_frequencies(model: Model, listening: Listening) -> np.ndarray:
-    """Those of a request, which the step must be able to carry."""
-    frequencies = np.array(listening.frequencies, dtype=float, ndmin=1)
+def checked_frequencies(model: Model, request: EchoRequest) -> np.ndarray:
+    """The frequencies of a request, which the step must be able to carry."""
+    frequencies = np.array(request.frequencies, dtype=float, ndmin=1)
     if frequencies.ndim != 1 or not frequencies.size:
         raise InputError("frequencies must be a list of one or more, in Hz.")
     for frequency in frequencies.tolist():
@@ -56,7 +55,7 @@ def checked_frequencies(model: Model, listening: Listening) -> np.ndarray:
 
 
 class Ending(NamedTuple):
-    """When a march ends."""
+    """The step at which a march ends."""
 
     steps: int
     open: bool  # whether it goes on from there until the echo has settled
@@ -68,7 +67,7 @@ class Echo:
     Args:
         model: The problem's.
         waves: Each with the directions of its listeners, or None for the way back.
-        listening: The request.
+        request: What is asked for.
         ending: Of their marches.
 
     Attributes:
@@ -79,13 +78,13 @@ class Echo:
         self,
         model: Model,
         waves: Sequence[tuple[Wave, ArrayLike | None]],
-        listening: Listening,
+        request: EchoRequest,
         ending: Ending,
     ) -> None:
-        self.frequencies = checked_frequencies(model, listening)
+        self.frequencies = checked_frequencies(model, request)
         self.steps = ending.steps
         self._model = model
-        self._listening = listening
+        self._request = request
         self._ending = ending
         self._samples: list[np.ndarray] = []
         points = model.port.positions
@@ -106,7 +105,7 @@ class Echo:
         self._weights = np.hstack(weights)
         # Where the other listeners only serve to sum waves, their stronger echoes must not count.
         self._judged = np.concatenate(back)
-        self._judged |= not (listening.monostatic and self._judged.any())
+        self._judged |= not (request.monostatic and self._judged.any())
 
     def _incident(self, wave: Wave, centre: np.ndarray, lead: int) -> np.ndarray:
         """The incident spectrum at the bodies, as a column."""
@@ -119,55 +118,53 @@ class Echo:
         peak = spacing * np.abs(np.fft.rfft(pressure, 2 * len(pressure))).max()
         silent = self.frequencies[np.abs(values[:, 0]) <= _SILENT * peak]
         if len(silent) and len(self._far) == 1:
-            warnings.warn(
+            warn_accuracy(
                 f"The pulse has almost no energy at {_some(silent)}, so the target strength there "
-                "is noise. Use a pulse whose band covers the frequencies.",
-                AccuracyWarning,
-                stacklevel=4,
+                "is noise. Use a pulse whose band covers the frequencies."
             )
         return values
 
-    def read(self, readings: Sequence[Reading]) -> None:
-        """Take each wave's next reading. Those past the end are not used."""
-        if readings[0].step <= self.steps:
-            pairs = zip(self._far, readings, strict=True)
-            self._samples.append(np.concatenate([far(reading)[0] for far, reading in pairs]))
+    def read(self, frames: Sequence[Frame]) -> None:
+        """Take each wave's next frame. Those past the end are not used."""
+        if frames[0].step <= self.steps:
+            pairs = zip(self._far, frames, strict=True)
+            self._samples.append(np.concatenate([far(frame)[0] for far, frame in pairs]))
             self._extend_if_unsettled()
 
     def _extend_if_unsettled(self) -> None:
         due = self._ending.open and len(self._samples) == self.steps + 1
         if due and self.steps < _LONGEST * self._ending.steps:
-            doubt = on_root(self._model.comm, lambda: self._continued(self._judged).doubt)
-            if doubt > self._listening.settled:
+            truncation_error = on_root(
+                self._model.comm, lambda: self._continued(self._judged).truncation_error
+            )
+            if truncation_error > self._request.settled:
                 self.steps = math.ceil(_LONGER * self.steps)
 
-    def _continued(self, columns: np.ndarray) -> Settled:
+    def _continued(self, columns: np.ndarray) -> Spectrum:
         echo = np.array(self._samples)[:, columns]
         with threadpool_limits(1):  # the matrices are small, and the other ranks hold the cores
             return continued(
                 echo, self._model.units.dt, self.frequencies, self._weights[:, columns]
             )
 
-    def _all_continued(self) -> Settled:
+    def _all_continued(self) -> Spectrum:
         values = np.empty_like(self._weights)
-        values[:, self._judged], doubt = self._continued(self._judged)
+        values[:, self._judged], truncation_error = self._continued(self._judged)
         if not self._judged.all():
             values[:, ~self._judged] = self._continued(~self._judged).values
-        return Settled(values, doubt)
+        return Spectrum(values, truncation_error)
 
-    def amplitudes(self) -> Settled:
-        """In m, for time as exp(−iωt) and distance from the origin: (frequencies, listeners)."""
-        if not self._listening.continued:
-            return Settled(self._faded().conj(), 0.0)
-        values, doubt = on_root(self._model.comm, self._all_continued)
-        if doubt > self._listening.settled:
-            warnings.warn(
-                f"The echo has not died away, and its end leaves about {doubt:.2%} in the target "
-                "strength. End later, or damp the solid; a case goes on with --resume.",
-                AccuracyWarning,
-                stacklevel=5,
+    def amplitudes(self) -> Spectrum:
+        """The amplitudes (frequencies, listeners) in m, about the origin, for exp(−iωt)."""
+        if not self._request.continued:
+            return Spectrum(self._faded().conj(), 0.0)
+        values, truncation_error = on_root(self._model.comm, self._all_continued)
+        if truncation_error > self._request.settled:
+            warn_accuracy(
+                f"The echo has not died away, and its end leaves about {truncation_error:.2%} in "
+                "the target strength. End later, or damp the solid; a case goes on with --resume."
             )
-        return Settled(values.conj(), doubt)
+        return Spectrum(values.conj(), truncation_error)
 
     def _faded(self) -> np.ndarray:
         echo = np.array(self._samples)
@@ -191,11 +188,9 @@ class Echo:
                 f"{_some(unsettled)}"
             )
         if findings:
-            warnings.warn(
+            warn_accuracy(
                 f"The echo has not died away: {', and '.join(findings)}. That distorts resonances "
-                "and weak echoes. End later; a case goes on with --resume.",
-                AccuracyWarning,
-                stacklevel=6,
+                "and weak echoes. End later; a case goes on with --resume."
             )
         with np.errstate(invalid="ignore"):
             return whole * self._weights

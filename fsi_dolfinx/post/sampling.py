@@ -1,28 +1,23 @@
-"""The rows of a table of probes, from the readings of one march."""
+"""The rows of a table of probes, from the frames of one march."""
 
-import warnings
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from fsi_dolfinx.bodies.elastic import Solids
-from fsi_dolfinx.bodies.shell import Shells
-from fsi_dolfinx.bodies.target import Target
-from fsi_dolfinx.coupling.cavitation import Cavitation
-from fsi_dolfinx.coupling.model import MOST_STEPS, Model
-from fsi_dolfinx.coupling.reading import Reading
-from fsi_dolfinx.coupling.state import IN_THE_BODY
-from fsi_dolfinx.errors import AccuracyWarning, InputError, check_vector, place
-from fsi_dolfinx.physics.charges import Sources
+from fsi_dolfinx.coupling.cavitation import CavitationMonitor
+from fsi_dolfinx.coupling.model import Model
+from fsi_dolfinx.errors import InputError, place, unknown, warn_accuracy
+from fsi_dolfinx.parts.part import Gauge, Part
+from fsi_dolfinx.parts.target import Target, no_solid
 from fsi_dolfinx.physics.planes import describe
+from fsi_dolfinx.physics.probes import IN_THE_FLUID, Probe
 from fsi_dolfinx.physics.sources import PointSource, Source, incident_pressure
 from fsi_dolfinx.physics.timing import head_start
 from fsi_dolfinx.post.fluid_pressure import PointPressure, RadiatedPressure
-from fsi_dolfinx.post.probes import VECTORS, Probe
-from fsi_dolfinx.post.shell_points import FaceStresses, ShellPoint
-from fsi_dolfinx.post.solid_points import SolidPoint, Stress, von_mises
+from fsi_dolfinx.post.frame import Frame
+from fsi_dolfinx.post.reconstruction import reconstruction_of
 from fsi_dolfinx.runtime.parallel import together
 from fsi_dolfinx.tdbem.radiation import directions_from
 
@@ -30,58 +25,46 @@ from fsi_dolfinx.tdbem.radiation import directions_from
 class Sampler:
     """A row holds the time, then each probe's value. Collective.
 
+    Args:
+        model: The problem.
+        probes: By name.
+        reach: The march's, in m.
+
     Attributes:
         columns: The place of each probe in a row.
-        lead: The far field at a time needs later readings, so a row comes this many steps late.
+        width: The length of a row.
+        lead: The far field at a time needs later frames, so a row comes this many steps late.
     """
 
-    def __init__(self, model: Model[Target], probes: Mapping[str, Probe]) -> None:
+    def __init__(
+        self, model: Model[Target], probes: Mapping[str, Probe], reach: float = 0.0
+    ) -> None:
         if not isinstance(probes, Mapping):
             raise InputError('probes must be a dict, such as {"front": Probe(...)}.')
-        self._model = model
-        self._probes = dict(probes)
-        self._times = model.scheme.readout.times
-        self.columns: dict[str, Any] = {}
-        self.width = 1
-        for name, probe in self._probes.items():
+        for name, probe in probes.items():
             if not isinstance(probe, Probe) or name == "time":
                 raise InputError(f"{name!r} must name a Probe, and no probe may be named 'time'.")
-            vector = probe.quantity in VECTORS
-            self.columns[name] = slice(self.width, self.width + 3) if vector else self.width
-            self.width += 3 if vector else 1
+        self._model = model
+        self._probes = dict(probes)
+        self._times = reconstruction_of(model.scheme).times
         self._waiting: deque[np.ndarray] = deque()
         with together(model.comm):
-            model.body.still.check()
-
-        self._solid = {name: self._locate(name) for name in self._named(*VECTORS, "von_mises")}
-        body = model.body
-        self._stress: Any = None
-        if self._named("von_mises") and isinstance(body.solids, Shells):
-            self._stress = FaceStresses(body.solids)
-        elif self._named("von_mises") and isinstance(body.solids, Solids):
-            degree = max(1, body.degree - 1 + body.walls.curved)
-            self._stress = Stress(body.solids, degree)
-
+            model.body.domain.fixed_mesh.check()
+        self._gauges = {
+            name: _nearest_gauge(model.body, name, probe)
+            for name, probe in probes.items()
+            if probe.quantity not in IN_THE_FLUID
+        }
+        self.columns: dict[str, Any] = {}
+        self.width = 1
+        for name in probes:
+            count = self._gauges[name][1].components if name in self._gauges else 1
+            self.columns[name] = slice(self.width, self.width + count) if count > 1 else self.width
+            self.width += count
         self._radiated: dict[str, RadiatedPressure] = {}
         self._wet = self._named("pressure", "scattered_pressure")
         if self._wet:
-            points = np.array([probes[name].point for name in self._wet])
-            self._pressure = PointPressure(model, points, self._times)
-            self._total = np.isin(self._wet, self._named("pressure"))
-            self._cavitation = Cavitation(points[self._total], model.ambient_pressure)
-            for k in np.flatnonzero(self._pressure.dry):
-                for mirror in (m for m in model.port.mirrors if m.heights(points[k]) < 0):
-                    raise InputError(
-                        f"The probe {self._wet[k]!r} at {place(points[k])} is beyond "
-                        f"{describe(mirror)}. Move it into the fluid."
-                    )
-                raise InputError(
-                    f"The probe {self._wet[k]!r} at {place(points[k])} is inside the solid "
-                    "or an empty cavity, or behind a boundary, where there is no pressure. Move it "
-                    "into the fluid."
-                )
-            if self._pressure.radiated:
-                self._radiated["near"] = self._pressure.radiated
+            self._place_in_the_fluid(reach)
         self._far = self._named("far_field")
         self.lead = 0
         if self._far:
@@ -92,105 +75,101 @@ class Sampler:
     def _named(self, *quantities: str) -> list[str]:
         return [name for name, probe in self._probes.items() if probe.quantity in quantities]
 
-    def _locate(self, name: str) -> SolidPoint | ShellPoint:
-        body, point = self._model.body, check_vector("point", self._probes[name].point)
-        try:
-            if isinstance(body.solids, Shells):
-                return ShellPoint(body.solids, point)
-            return SolidPoint(body, point)
-        except InputError as error:
-            raise InputError(f"The probe {name!r}: {error}") from None
-
-    def timed(self, sources: Sources, until: float) -> tuple[Source, ...]:
-        """The checked sources. A missing delay leaves room for the far field's early start."""
+    def _place_in_the_fluid(self, reach: float) -> None:
         model = self._model
-        centre = model.port.positions.mean(axis=0)
-        c = model.units.fluid.sound_speed
-        off_centre = (
-            f"The far field is measured from the origin, but the bodies are at {place(centre)}."
-        )
-        if model.steps(until) + self.lead > MOST_STEPS:
-            raise InputError(
-                f"{off_centre} That takes {self.lead:,} more steps, and the limit is "
-                f"{MOST_STEPS:,}. Centre the mesh (in a case, with `offset`)."
+        points = np.array([self._probes[name].point for name in self._wet])
+        self._pressure = PointPressure(model, points, self._times, reach)
+        self._total = np.isin(self._wet, self._named("pressure"))
+        self._cavitation = CavitationMonitor(points[self._total], model.ambient_pressure)
+        if self._pressure.dry.any():
+            k = self._pressure.dry.argmax()
+            where = (
+                "inside the solid or an empty cavity, or behind a boundary, where there is no "
+                "pressure"
             )
-        timed = model.timed(sources, until, margin=self.lead * model.units.dt)
-        positions = [source.position for source in timed if isinstance(source, PointSource)]
+            for mirror in model.port.mirrors:
+                if mirror.heights(points[k]) < 0:
+                    where = f"beyond {describe(mirror)}"
+            raise InputError(
+                f"The probe {self._wet[k]!r} at {place(points[k])} is {where}. Move it into the "
+                "fluid."
+            )
+        if self._pressure.radiated:
+            self._radiated["near"] = self._pressure.radiated
+
+    def check(self, sources: Sequence[Source], until: float) -> None:
+        """Refuse or warn of probes that would miss what these timed sources do before `until`."""
+        units = self._model.units
+        c = units.fluid.sound_speed
+        positions = [source.position for source in sources if isinstance(source, PointSource)]
         for name in self._named("pressure"):
             if self._probes[name].point in positions:
                 raise InputError(
                     f"The probe {name!r} lies on a point source, where the total pressure is "
                     "infinite. Move it, or ask for the scattered_pressure."
                 )
-            early = head_start(timed, np.array([self._probes[name].point]), c)
-            if early > model.units.dt:
-                warnings.warn(
+            early = head_start(sources, np.array([self._probes[name].point]), c)
+            if early > units.dt:
+                warn_accuracy(
                     f"The incident wave reaches the probe {name!r} {early:.3g} s before t = 0, so "
-                    "the record misses that part of it. To see it, add that much to the delay.",
-                    AccuracyWarning,
-                    stacklevel=4,
+                    "the record misses that part of it. To see it, add that much to the delay."
                 )
         for k, name in enumerate(self._wet):
             if (gap := self._pressure.gaps[k]) > c * until:
-                warnings.warn(
+                warn_accuracy(
                     f"The probe {name!r} is {gap:.3g} m from the bodies, so no echo reaches it "
-                    "before the end. Check that its point is in metres, or end later.",
-                    AccuracyWarning,
-                    stacklevel=4,
+                    "before the end. Check that its point is in metres, or end later."
                 )
+        centre = self._model.port.positions.mean(axis=0)
         for name in self._far:
             shift = -float(np.dot(self._probes[name].direction or (), centre)) / c
             if abs(shift) > until / 2:
-                warnings.warn(
-                    f"{off_centre} That moves the signal of {name!r} by {shift:+.3g} s, and "
-                    "may take it out of the run. End later, or centre the mesh (in a case, "
-                    "with `offset`).",
-                    AccuracyWarning,
-                    stacklevel=4,
+                warn_accuracy(
+                    f"{off_centre(self._model)} That moves the signal of {name!r} by {shift:+.3g} "
+                    "s, and may take it out of the run. End later, or centre the mesh (in a case, "
+                    "with `offset`)."
                 )
-        return timed
 
-    def read(self, reading: Reading) -> np.ndarray:
-        """The rows that this reading completes, if any. Give it every reading in turn."""
+    def read(self, frame: Frame) -> np.ndarray:
+        """The rows that this frame completes, if any. Give it every frame in turn."""
         rows = np.zeros((len(self._times), self.width))
-        rows[:, 0] = (reading.step - np.array(self._times)) * reading.units.dt
-        if self._solid:
-            self._read_solid(reading, rows)
+        rows[:, 0] = (frame.step - np.array(self._times)) * frame.units.dt
+        if self._gauges:
+            self._read_parts(frame, rows)
         if self._wet:
-            self._read_fluid(reading, rows)
+            self._read_fluid(frame, rows)
         self._waiting.append(rows)
-        far = self._radiated["far"](reading) if self._far else 0.0
+        far = self._radiated["far"](frame) if self._far else 0.0
         if len(self._waiting) <= self.lead:
             return rows[:0]
         rows = self._waiting.popleft()
         rows[:, [self.columns[name] for name in self._far]] = far
         return rows[rows[:, 0] >= 0]
 
-    def _read_solid(self, reading: Reading, rows: np.ndarray) -> None:
-        parts: dict[str, Any] = {}
-        with together(self._model.comm):
-            if self._named("von_mises"):
-                self._model.body.still.check()
-            for name, point in self._solid.items():
-                if (quantity := self._probes[name].quantity) in VECTORS:
-                    derivative = IN_THE_BODY[quantity]
-                    parts[name] = [point.motion(reading, derivative, t) for t in self._times]
-                else:
-                    parts[name] = [point.stress(self._stress, reading, t) for t in self._times]
-        for name, part in parts.items():
-            values = self._model.comm.allreduce(np.array(part))
-            tensors = values.shape[1:] == (9,)
-            rows[:, self.columns[name]] = von_mises(values) if tensors else values
+    def _read_parts(self, frame: Frame, rows: np.ndarray) -> None:
+        comm = self._model.comm
+        with together(comm):
+            shares = {
+                name: np.array([gauge.share(frame.values(part, t)) for t in self._times])
+                for name, (part, gauge) in self._gauges.items()
+            }
+        for name, (_, gauge) in self._gauges.items():
+            column = rows[:, self.columns[name]]
+            column[...] = gauge.finish(comm.allreduce(shares[name])).reshape(column.shape)
 
-    def _read_fluid(self, reading: Reading, rows: np.ndarray) -> None:
-        values = self._pressure(reading)
+    def _read_fluid(self, frame: Frame, rows: np.ndarray) -> None:
+        values = self._pressure(frame)
         total = self._total
         points = self._pressure.points[total]
         with together(self._model.comm):
             for t, row in zip(rows[:, 0].tolist(), values, strict=True):
-                row[total] += incident_pressure(reading.sources, points, t, reading.units.fluid)
+                row[total] += incident_pressure(frame.sources, points, t, frame.units.fluid)
                 self._cavitation.check(t, row[total])
         rows[:, [self.columns[name] for name in self._wet]] = values
+
+    def by_name(self, table: np.ndarray) -> dict[str, np.ndarray]:
+        """The columns of some rows: ``"time"``, and each probe's."""
+        return {name: table[:, column] for name, column in {"time": 0, **self.columns}.items()}
 
     def snapshot(self) -> dict[str, Any]:
         """All that `restore` needs, the same on every rank."""
@@ -206,3 +185,26 @@ class Sampler:
             pressure.restore(saved[name])
         if self._wet:
             self._cavitation.restore(saved.get("cavitation", {}))
+
+
+def off_centre(model: Model) -> str:
+    """The sentence that says where the bodies are, beside the far field's origin."""
+    centre = model.port.positions.mean(axis=0)
+    return f"The far field is measured from the origin, but the bodies are at {place(centre)}."
+
+
+def _nearest_gauge(target: Target, name: str, probe: Probe) -> tuple[Part, Gauge]:
+    """Ask each part for a probe's gauge, and take the nearest. Collective."""
+    found = []
+    refusals = []
+    for part in target.parts:
+        try:
+            if gauge := part.gauge(probe):
+                found.append((part, gauge))
+        except InputError as error:
+            refusals.append(str(error))
+    if found:
+        return min(found, key=lambda pair: pair[1].distance)
+    if probe.field is not None:
+        refusals.append(unknown("field of Forms", probe.field, target.fields()))
+    raise InputError(f"The probe {name!r}: {refusals[0] if refusals else no_solid('Its quantity')}")

@@ -1,12 +1,11 @@
 """Shock response spectra, by the ramp-invariant filter of ISO 18431-4."""
 
 import math
-import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fsi_dolfinx.errors import AccuracyWarning, InputError, check_number
+from fsi_dolfinx.errors import InputError, check_number, warn_accuracy
 
 QUALITY = 10.0
 _SAMPLES_A_PERIOD = 40  # with which a peak is missed by 0.3% at most
@@ -49,16 +48,14 @@ def check_request(frequencies: list[float], quality: float, spacing: float) -> N
     for frequency in frequencies or [math.nan]:
         check_number("Each of frequencies", frequency, "Hz", low=0.5 / (_LONGEST * spacing))
     if max(frequencies) * spacing > 0.5:
-        warnings.warn(
+        warn_accuracy(
             f"The record holds nothing above {0.5 / spacing:.4g} Hz, so the shock spectrum there "
-            "is only about the peak acceleration. Take a shorter step.",
-            AccuracyWarning,
-            stacklevel=3,
+            "is only about the peak acceleration. Take a shorter step."
         )
 
 
 def _peak(values: np.ndarray, cycles: float, quality: float) -> np.ndarray:
-    """For an oscillator that makes so many `cycles` between two samples."""
+    """The peak response of an oscillator that makes so many `cycles` between two samples."""
     from scipy.signal import lfilter  # it would add a fifth to every run's start-up
 
     parts = min(math.ceil(_SAMPLES_A_PERIOD * cycles), _FINEST)

@@ -36,16 +36,16 @@ def spectrum(signals: np.ndarray, spacing: float, frequencies: np.ndarray) -> np
     return spacing * sums / (1 - np.exp(-2j * np.pi * spacing * frequencies))[:, None]
 
 
-class Settled(NamedTuple):
+class Spectrum(NamedTuple):
     """A spectrum, and the relative L² error that the echo's end may leave in its size."""
 
     values: np.ndarray
-    doubt: float
+    truncation_error: float
 
 
 def continued(
     echo: np.ndarray, spacing: float, frequencies: np.ndarray, weights: np.ndarray
-) -> Settled:
+) -> Spectrum:
     """The `spectrum` times `weights`, with each column continued or else faded out.
 
     It takes whichever of the two changes less when the echo is cut shorter.
@@ -60,16 +60,16 @@ def continued(
     whole, shorter = ways.swapaxes(0, 1) * weights
     changes = np.linalg.norm(np.abs(whole) - np.abs(shorter), axis=1)
     values = np.where(changes[1] < changes[0], whole[1], whole[0])
-    return Settled(
+    return Spectrum(
         values, float(np.linalg.norm(changes.min(axis=0)) / (np.linalg.norm(values) or 1))
     )
 
 
-def joined_spectra(parts: Sequence[Settled]) -> Settled:
-    """Their columns, side by side."""
+def joined_spectra(parts: Sequence[Spectrum]) -> Spectrum:
+    """One spectrum with the columns of several side by side."""
     values = np.hstack([part.values for part in parts])
-    missed = np.linalg.norm([part.doubt * np.linalg.norm(part.values) for part in parts])
-    return Settled(values, float(missed / (np.linalg.norm(values) or 1)))
+    error = np.linalg.norm([part.truncation_error * np.linalg.norm(part.values) for part in parts])
+    return Spectrum(values, float(error / (np.linalg.norm(values) or 1)))
 
 
 def decibels(amplitudes: np.ndarray) -> np.ndarray:

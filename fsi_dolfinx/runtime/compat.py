@@ -87,11 +87,18 @@ def interpolation_points(space: dolfinx.fem.FunctionSpace) -> np.ndarray:
     return points() if _OLD else points
 
 
+def is_on_a_subspace(bc: dolfinx.fem.DirichletBC, space: dolfinx.fem.FunctionSpace) -> bool:
+    """Whether `bc` was made on `space.sub(i)`, or on a subspace of that."""
+    return space._cpp_object.contains(getattr(bc.function_space, "_cpp_object", bc.function_space))
+
+
 def constrains(bc: dolfinx.fem.DirichletBC, space: dolfinx.fem.FunctionSpace) -> bool:
     """Whether `bc` was made on `space`, on an equal space, or on a component of one."""
     theirs = getattr(bc.function_space, "_cpp_object", bc.function_space)
     if theirs.mesh is not space.mesh._cpp_object:
         return False
+    if is_on_a_subspace(bc, space):
+        return True
     nodes = theirs.dofmap.map() * theirs.dofmap.bs // space.dofmap.bs
     same_size = theirs.dofmap.index_map_bs == space.dofmap.index_map_bs
     return same_size and np.array_equal(nodes, space.dofmap.list)

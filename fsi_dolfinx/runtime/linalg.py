@@ -1,5 +1,6 @@
 """PETSc matrices that act on NumPy arrays, and are freed when their owner is."""
 
+import itertools
 import uuid
 import weakref
 from typing import Any
@@ -39,19 +40,40 @@ def norms(comm: MPI.Comm, *parts: np.ndarray) -> np.ndarray:
 
 
 class Matrix:
-    """An assembled bilinear form, times `scale`. Collective, as are its products.
+    """A distributed sparse matrix. Collective, as are its products.
 
     The products take arrays that start with the owned values, and return owned values.
+
+    Args:
+        petsc: The assembled matrix, which is destroyed with this one.
+        comm: Its ranks.
+        mesh: The mesh that `comm` belongs to, if any, which must live as long as the matrix.
     """
 
-    def __init__(self, form: ufl.Form, scale: float, comm: MPI.Comm) -> None:
+    def __init__(self, petsc: PETSc.Mat, comm: MPI.Comm, mesh: object = None) -> None:
+        self.petsc = petsc
+        self._comm = comm
+        self._mesh = mesh
+        self._right, self._left = petsc.createVecs()
+        destroy_after(self, comm, petsc, self._right, self._left)
+
+    @classmethod
+    def from_form(cls, form: ufl.Form, comm: MPI.Comm) -> "Matrix":
+        """Assemble a bilinear form."""
         compiled = compiled_form(form, comm)
-        self._mesh = compiled.mesh  # its communicator lives only as long as it does
-        self.petsc = dolfinx.fem.petsc.assemble_matrix(compiled)
-        self.petsc.assemble()
-        self.petsc.scale(scale)
-        self._right, self._left = self.petsc.createVecs()
-        destroy_after(self, self._mesh.comm, self.petsc, self._right, self._left)
+        petsc = dolfinx.fem.petsc.assemble_matrix(compiled)
+        petsc.assemble()
+        return cls(petsc, compiled.mesh.comm, compiled.mesh)
+
+    @classmethod
+    def from_rows(cls, rows: csr_array, columns: int, comm: MPI.Comm) -> "Matrix":
+        """Take this rank's SciPy `rows`, and the number of `columns` that it owns."""
+        return cls(distributed(rows.copy(), columns, comm), comm)
+
+    def scaled(self, factor: float) -> "Matrix":
+        """Multiply the matrix by `factor` in place, and return it."""
+        self.petsc.scale(factor)
+        return self
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
         self._right.array[:] = x[: self._right.local_size]
@@ -64,7 +86,7 @@ class Matrix:
         return self._right.array.copy()
 
     def on_rows(self, vectors: np.ndarray) -> np.ndarray:
-        """Its product with each row."""
+        """The matrix's product with each row of `vectors`."""
         return np.array([self @ x for x in vectors])
 
     def rows(self) -> csr_array:
@@ -73,7 +95,7 @@ class Matrix:
         return csr_array((values, columns, starts), shape=(len(starts) - 1, self.petsc.size[1]))
 
     def diagonal(self) -> np.ndarray:
-        """This rank's part of it."""
+        """This rank's part of the diagonal."""
         self.petsc.getDiagonal(self._left)
         return self._left.array.copy()
 
@@ -81,7 +103,7 @@ class Matrix:
         """Whether the matrix and its transpose do the same to a random vector."""
         x = np.random.default_rng(0).standard_normal(self._right.local_size)
         product = self @ x
-        difference, size = norms(self._mesh.comm, product - x @ self, product)
+        difference, size = norms(self._comm, product - x @ self, product)
         return not difference > 1e-10 * size
 
     __array_ufunc__ = None  # so that `array @ matrix` comes here
@@ -121,6 +143,17 @@ def owned_rows(matrix: Any, space: dolfinx.fem.FunctionSpace) -> csr_array:
     rows = rows - numbering.local_range[0] * size
     shape = numbering.size_local * size, entries.shape[1]
     return coo_array((values, (rows, columns)), shape=shape).tocsr()
+
+
+def summed_rows(matrix: csr_array, starts: np.ndarray, comm: MPI.Comm) -> csr_array:
+    """This rank's rows of the sum of all ranks' `matrix`. Rank k's begin at starts[k]."""
+    parcels = [matrix[start:end] for start, end in itertools.pairwise(starts)]
+    total = parcels[comm.rank]
+    parcels[comm.rank] = csr_array(total.shape)
+    for parcel in comm.alltoall(parcels):
+        if parcel.nnz:
+            total = total + parcel
+    return total
 
 
 def rigid_modes(matrix: PETSc.Mat, coordinates: Any) -> None:

@@ -32,10 +32,10 @@ def corrections(
         halves = surface.mass_matrix().sum(axis=1) / step**2 / 2
         for constant, k, w in zip(constants.T, of_double.T, of_hypersingular.T, strict=True):
             # A wall's solid angle is 0, ±2π or ±4π. The error goes to the wall's nearest node.
-            missed = np.round(k / halves) * halves - k
+            defect = np.round(k / halves) * halves - k
             wall = np.flatnonzero(constant)
             nearest = wall[KDTree(surface.points[wall]).query(surface.points)[1]]
-            double = double + coo_array((missed, (np.arange(size), nearest)), shape=(size, size))
+            double = double + coo_array((defect, (np.arange(size), nearest)), shape=(size, size))
             hypersingular = hypersingular - coo_array((w[wall], (wall, wall)), shape=(size, size))
     return double, hypersingular
 
@@ -44,7 +44,7 @@ def _static(tiles: Sequence[Tile], forward: int, backward: int, vectors: np.ndar
     """This rank's part of an operator, summed over all lags, times `vectors`."""
     total = np.zeros_like(vectors)
     for tile in tiles:
-        for runs in (tile.instant, *tile.tiers):
+        for runs in (tile.lag_zero, *tile.tiers):
             i, j, _, length = runs.pairs.astype(np.int64).T
             i, j, pair = tile.rows[i], tile.columns[j], np.repeat(np.arange(len(i)), length)
             for channel, places in (forward, (i, j)), (backward, (j, i)):

@@ -95,9 +95,9 @@ class Convolutions:
             values = np.empty((len(past.values), depth, 2), dtype=np.float32)
             single = values, depth, narrow(past.values, past.end, values)
 
-        def work(hand: int) -> None:
+        def work(worker: int) -> None:
             for tier in tiers:
-                tier.look_ahead(hand, *(single if tier.single else double))
+                tier.look_ahead(worker, *(single if tier.single else double))
 
         large = sum(tier.nbytes for tier in tiers) > _THREADED_BYTES
         thread_map(work, range(self._threads), self._threads if large else 1)
@@ -138,16 +138,16 @@ class _Tier:
         self._convolve = convolution(self.width, work[0].runs.values.shape[-1])
         work = sorted(work, key=lambda tile: -tile.runs.values.size)
         weights = [tile.runs.values.nbytes for tile in work]
-        self._hands = [[work[k] for k in hand] for hand in deal(weights, threads)]
+        self._workers = [[work[k] for k in worker] for worker in deal(weights, threads)]
         self.nbytes = sum(weights)
         self.depth = max(tile.runs.end() for tile in work)  # in lags
 
-    def look_ahead(self, hand: int, past: np.ndarray, now: int, unit: float) -> None:
-        """Make one hand's sums for the next `width` steps, from a past in multiples of `unit`."""
-        sums = self.ahead[hand]
+    def look_ahead(self, worker: int, past: np.ndarray, now: int, unit: float) -> None:
+        """Make one worker's sums for the next `width` steps, from a past in multiples of `unit`."""
+        sums = self.ahead[worker]
         sums[...] = 0.0
         signals = past.reshape(-1, self._nodes, *past.shape[1:])
-        for row, column, (pairs, values) in self._hands[hand]:
+        for row, column, (pairs, values) in self._workers[worker]:
             for group, signal, output in self._terms:
                 self._convolve(
                     row, column, pairs, values[group], signals[signal], now, sums[output]

@@ -2,40 +2,60 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 from mpi4py import MPI
 
 import numpy as np
 
 from fsi_dolfinx.runtime.parallel import thread_map
-from fsi_dolfinx.tdbem.horizon import WIDTHS, Horizon
 from fsi_dolfinx.tdbem.images import Image, farthest_move
 from fsi_dolfinx.tdbem.kernels import distant
 from fsi_dolfinx.tdbem.kernels.blobs import LANES, TAPS
 from fsi_dolfinx.tdbem.kernels.convolution import narrow_apart
 from fsi_dolfinx.tdbem.kernels.simd import aligned_zeros
+from fsi_dolfinx.tdbem.near_zone import WIDTHS, NearZone
 from fsi_dolfinx.tdbem.past import Past
 from fsi_dolfinx.tdbem.resampling import Moments, Resampler, polynomials
 from fsi_dolfinx.tdbem.window import Window
 
-# For a width and a hand: a kernel that takes the tier, the past, now, the taps and the sums.
+# For a width and a worker: a kernel that takes the tier, the past, now, the taps and the sums.
 Work = Callable[[int, int], Callable[..., None]]
 
 
-def hands_of(comm: MPI.Comm, threads: int) -> tuple[int, int]:
+class DistantHistory(Protocol):
+    """V λ − K φ and W φ + Kᵀ λ over the distant pairs, in one march. Collective."""
+
+    def push(self, start: np.ndarray, pressure: np.ndarray, flux: np.ndarray) -> None:
+        """Take the next step: φ at its start, and each mode of φ̇ and λ."""
+
+    def moments(self, ahead: int) -> Moments:
+        """Both sums at the nodes in the near zone's order, with lengths in its samples."""
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that `restore` needs to go on from here, the same on every rank."""
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Go on from a snapshot."""
+
+
+DistantSummation = Callable[[NearZone, MPI.Comm, int, Sequence[Image]], DistantHistory]
+"""A way to sum distant pairs. It takes the arguments of `pair_sums`, which visits each pair."""
+
+
+def workers_of(comm: MPI.Comm, threads: int) -> tuple[int, int]:
     """The number of this rank's first thread among those of all ranks, and their count."""
     counts = comm.allgather(threads)
     return sum(counts[: comm.rank]), sum(counts)
 
 
 class DistantSums:
-    """Of φ and λ, with lengths in steps, for some targets. Collective.
+    """Sums of φ and λ over distant hats, at some targets, with lengths in steps. Collective.
 
     The further apart a pair is, the more samples one pass over it serves, which pays for its taps.
 
     Args:
-        horizon: The surface's.
+        near_zone: Which pairs of the surface are near.
         work: This rank's share, for each of its threads.
         sums: Their shape: (targets, channels).
         longest: A bound on all delays, in samples.
@@ -45,35 +65,37 @@ class DistantSums:
 
     def __init__(
         self,
-        horizon: Horizon,
+        near_zone: NearZone,
         work: Work,
         sums: tuple[int, int],
         longest: float,
         comm: MPI.Comm,
         threads: int,
     ) -> None:
-        self._horizon = horizon
+        self._near_zone = near_zone
         self._work = work
         self._comm = comm
         self._threads = threads
-        self._group = 2 * float(horizon.cloud.groups[:, 3].max())  # by which its delays can differ
-        self._longest = max(longest, horizon.least_delay(WIDTHS[0])) + 1
-        self._widths = [w for w in WIDTHS if horizon.least_delay(w) < self._longest]
-        self._past = Window(len(horizon.centres), self._depth(self._longest))
+        self._group = 2 * float(
+            near_zone.cloud.groups[:, 3].max()
+        )  # by which its delays can differ
+        self._longest = max(longest, near_zone.least_delay(WIDTHS[0])) + 1
+        self._widths = [w for w in WIDTHS if near_zone.least_delay(w) < self._longest]
+        self._past = Window(len(near_zone.centres), self._depth(self._longest))
         self._ahead = np.zeros((self._widths[-1], *sums))  # from the last multiple of that width
-        self._resampler = Resampler(horizon.step, self._advance, len(horizon.centres), sums)
+        self._resampler = Resampler(near_zone.step, self._advance, len(near_zone.centres), sums)
 
     def push(self, start: np.ndarray, pressure: np.ndarray, flux: np.ndarray) -> None:
         """Take the next step: φ at its start, and each mode of φ̇ and λ."""
-        powers = polynomials(start, pressure, flux / self._horizon.step)
-        self._resampler.push(powers[..., self._horizon.order])
+        powers = polynomials(start, pressure, flux / self._near_zone.step)
+        self._resampler.push(powers[..., self._near_zone.order])
 
     def moments(self, ahead: int) -> Moments:
-        """With lengths in samples, over the step that was last pushed (0), or the next (1)."""
+        """The sums, with lengths in samples, over the step last pushed (0) or the next (1)."""
         return self._resampler.moments(self._resampler.steps + ahead)
 
     def _depth(self, delay: float) -> int:
-        return math.ceil(delay) + TAPS - self._horizon.lead
+        return math.ceil(delay) + TAPS - self._near_zone.lead
 
     def _advance(self, sample: np.ndarray) -> np.ndarray:
         count = self._past.steps
@@ -90,20 +112,22 @@ class DistantSums:
 
     def _look_ahead(self, width: int) -> np.ndarray:
         """One tier's sums for the next `width` samples."""
-        horizon, past = self._horizon, self._past
-        low = 0.0 if width == self._widths[0] else float(horizon.least_delay(width))
-        high = self._longest if width == self._widths[-1] else float(horizon.least_delay(2 * width))
+        near_zone, past = self._near_zone, self._past
+        low = 0.0 if width == self._widths[0] else float(near_zone.least_delay(width))
+        high = (
+            self._longest if width == self._widths[-1] else float(near_zone.least_delay(2 * width))
+        )
         depth = self._depth(min(high + self._group, self._longest))
         single = np.empty((len(past.values), 2, depth), dtype=np.float32)
         unit = narrow_apart(past.values, past.end, single)
 
-        def hand(number: int) -> np.ndarray:
+        def worker(number: int) -> np.ndarray:
             taps = aligned_zeros(distant.CHANNELS, TAPS, LANES, dtype=np.float32)
             sums = aligned_zeros(*self._ahead.shape[1:], width, dtype=np.float32)
-            self._work(width, number)((low, high), single, depth - 1 + horizon.lead, taps, sums)
+            self._work(width, number)((low, high), single, depth - 1 + near_zone.lead, taps, sums)
             return sums
 
-        first, *others = thread_map(hand, range(self._threads), self._threads)
+        first, *others = thread_map(worker, range(self._threads), self._threads)
         return unit * np.moveaxis(sum(others, first), -1, 0).astype(float, order="C")
 
     def snapshot(self) -> dict[str, Any]:
@@ -124,18 +148,18 @@ class DistantSums:
 
 
 def pair_sums(
-    horizon: Horizon, comm: MPI.Comm, threads: int, images: Sequence[Image] = ()
+    near_zone: NearZone, comm: MPI.Comm, threads: int, images: Sequence[Image] = ()
 ) -> DistantSums:
-    """V λ − K φ and W φ + Kᵀ λ, at the nodes in the horizon's order. Collective."""
-    cloud = horizon.cloud
-    others = [cloud, *map(horizon.cloud_of, images)]
-    # A block's work grows with its number, so the hands take turns there and back.
-    first, hands = hands_of(comm, threads)
-    turns = np.arange(len(cloud.blocks))[::-1] % (2 * hands)
-    owners = np.minimum(turns, 2 * hands - 1 - turns) - first
+    """V λ − K φ and W φ + Kᵀ λ, at the nodes in the near zone's order. Collective."""
+    cloud = near_zone.cloud
+    others = [cloud, *map(near_zone.cloud_of, images)]
+    # A block's work grows with its number, so the workers take turns there and back.
+    first, workers = workers_of(comm, threads)
+    turns = np.arange(len(cloud.blocks))[::-1] % (2 * workers)
+    owners = np.minimum(turns, 2 * workers - 1 - turns) - first
 
-    def work(width: int, hand: int) -> Callable[..., None]:
-        blocks = np.flatnonzero(owners == hand)
+    def work(width: int, worker: int) -> Callable[..., None]:
+        blocks = np.flatnonzero(owners == worker)
 
         def add(*arguments: Any) -> None:
             for other in others:
@@ -143,21 +167,19 @@ def pair_sums(
 
         return add
 
-    longest = (horizon.diameter + farthest_move(images, horizon.centres)) / horizon.spacing
-    return DistantSums(horizon, work, (len(horizon.centres), 2), longest, comm, threads)
+    longest = (near_zone.diameter + farthest_move(images, near_zone.centres)) / near_zone.spacing
+    return DistantSums(near_zone, work, (len(near_zone.centres), 2), longest, comm, threads)
 
 
 class DistantPast:
     """The past of one march: that of its near pairs, and what the distant ones add. Collective."""
 
-    def __init__(
-        self, near: Past, horizon: Horizon, images: Sequence[Image], comm: MPI.Comm, threads: int
-    ) -> None:
+    def __init__(self, near: Past, near_zone: NearZone, distant: DistantHistory) -> None:
         self._near = near
-        self._places = np.argsort(horizon.order)
-        self._sample = 1 / horizon.step
+        self._places = np.argsort(near_zone.order)
+        self._sample = 1 / near_zone.step
         self._phi = np.zeros(len(self._places))
-        self._sums = pair_sums(horizon, comm, threads, images)
+        self._sums = distant
 
     def sums(self) -> tuple[np.ndarray, np.ndarray]:
         """Σ (V λ − K φ) and Σ (W φ + Kᵀ λ) over the lags from 1 on."""

@@ -9,12 +9,12 @@ from mpi4py import MPI
 import numpy as np
 
 from fsi_dolfinx.runtime.parallel import thread_count
-from fsi_dolfinx.tdbem.distant import DistantSums, hands_of
-from fsi_dolfinx.tdbem.horizon import MARGIN, WIDTHS, Horizon
+from fsi_dolfinx.tdbem.delay_line import DelayLine
+from fsi_dolfinx.tdbem.distant import DistantSums, workers_of
 from fsi_dolfinx.tdbem.kernels.distant import Listeners, listener_sums
+from fsi_dolfinx.tdbem.near_zone import MARGIN, WIDTHS, NearZone
 from fsi_dolfinx.tdbem.radiation import STEP_MEANS, Radiation, Taps, Targets
 from fsi_dolfinx.tdbem.surface import Surface
-from fsi_dolfinx.tdbem.travel import Travel
 
 
 class DistantRadiation:
@@ -32,30 +32,30 @@ class DistantRadiation:
         comm: MPI.Comm,
         taps: tuple[Taps, ...],
         earlier: tuple[float, ...],
-        horizon: Horizon,
+        near_zone: NearZone,
     ) -> None:
-        self._near = Radiation(surface, targets, step_length, comm, taps, earlier, horizon)
-        self._unit = -horizon.spacing if targets.far else -1.0
+        self._near = Radiation(surface, targets, step_length, comm, taps, earlier, near_zone)
+        self._unit = -near_zone.spacing if targets.far else -1.0
         self._phi = np.zeros(len(surface.points))
         count = len(targets.places)
         self._fit = np.array([[[tap(t) for tap in mode.value] for mode in taps] for t in earlier])
         self._arrived = deque(np.zeros((len(taps[0].value), len(taps), count)), len(taps[0].value))
 
-        listeners, soonest = (_directions if targets.far else _points)(targets, horizon)
-        spare = soonest - horizon.least_delay(WIDTHS[0]) - MARGIN / 2
-        queued = np.floor(spare / horizon.step).astype(np.int64)
-        listeners = listeners._replace(delay=listeners.delay - queued * horizon.step)
-        longest = (soonest - queued * horizon.step).max() + horizon.diameter / horizon.spacing
+        listeners, soonest = (_directions if targets.far else _points)(targets, near_zone)
+        spare = soonest - near_zone.least_delay(WIDTHS[0]) - MARGIN / 2
+        queued = np.floor(spare / near_zone.step).astype(np.int64)
+        listeners = listeners._replace(delay=listeners.delay - queued * near_zone.step)
+        longest = (soonest - queued * near_zone.step).max() + near_zone.diameter / near_zone.spacing
         threads = thread_count(comm)
-        first, hands = hands_of(comm, threads)
+        first, workers = workers_of(comm, threads)
 
-        def work(width: int, hand: int) -> Callable[..., None]:
-            mine = np.arange(first + hand, count, hands)
-            return lambda *more: listener_sums(width)(horizon.cloud, listeners, mine, *more)
+        def work(width: int, worker: int) -> Callable[..., None]:
+            mine = np.arange(first + worker, count, workers)
+            return lambda *more: listener_sums(width)(near_zone.cloud, listeners, mine, *more)
 
-        self._sums = DistantSums(horizon, work, (count, 1), longest, comm, threads)
-        self._travel = Travel(np.tile(queued, len(earlier)))
-        self.lead = self._travel.lead
+        self._sums = DistantSums(near_zone, work, (count, 1), longest, comm, threads)
+        self._delay_line = DelayLine(np.tile(queued, len(earlier)))
+        self.lead = self._delay_line.lead
 
     def push(self, potential: np.ndarray, flux: np.ndarray) -> np.ndarray:
         """Take the next step's signals, (modes, nodes), and return (times, targets)."""
@@ -68,7 +68,7 @@ class DistantRadiation:
         if len(potential) > 1:
             self._arrived.appendleft(np.array([found.change, found.slope_of_rate])[..., 0])
             sent = np.einsum("tml,lmk->tk", self._fit, np.array(self._arrived))
-        return near + self._unit * self._travel.push(sent.ravel()).reshape(near.shape)
+        return near + self._unit * self._delay_line.push(sent.ravel()).reshape(near.shape)
 
     def snapshot(self) -> dict[str, Any]:
         """All that `restore` needs to go on from here, the same on every rank."""
@@ -76,7 +76,7 @@ class DistantRadiation:
             "phi": self._phi,
             "arrived": np.array(self._arrived),
             "distant": self._sums.snapshot(),
-            "travel": self._travel.snapshot(),
+            "travel": self._delay_line.snapshot(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -85,7 +85,7 @@ class DistantRadiation:
         self._phi = saved["phi"]
         self._arrived.extend(saved["arrived"])
         self._sums.restore(saved["distant"])
-        self._travel.restore(saved["travel"])
+        self._delay_line.restore(saved["travel"])
 
 
 def radiation_of(
@@ -93,30 +93,32 @@ def radiation_of(
     targets: Targets,
     step_length: float,
     comm: MPI.Comm,
-    horizon: Horizon | None,
+    near_zone: NearZone | None,
     taps: tuple[Taps, ...] = STEP_MEANS,
     earlier: tuple[float, ...] = (0.0,),
 ) -> Radiation | DistantRadiation:
-    """In the form that the surface's operators have."""
+    """What the surface radiates to some targets, with distant hats if there is a near zone."""
     arguments = surface, targets, step_length, comm, taps, earlier
-    return DistantRadiation(*arguments, horizon) if horizon else Radiation(*arguments)
+    return DistantRadiation(*arguments, near_zone) if near_zone else Radiation(*arguments)
 
 
-def _points(targets: Targets, horizon: Horizon) -> tuple[Listeners, np.ndarray]:
+def _points(targets: Targets, near_zone: NearZone) -> tuple[Listeners, np.ndarray]:
     """The listeners, and the least delay of a distant hat at each, in samples."""
-    places = (targets.places - horizon.origin) / horizon.spacing
+    places = (targets.places - near_zone.origin) / near_zone.spacing
     lengths = np.linalg.norm(places, axis=1)
     ranges = np.maximum(lengths, 1.0)
     excess = np.minimum(lengths, 1.0) ** 2 - 1
     listeners = Listeners(places / ranges[:, None], 1 / ranges, excess, ranges, 1 / ranges)
-    return listeners, np.maximum(horizon.gaps(targets.places), horizon.distance) / horizon.spacing
+    return listeners, np.maximum(
+        near_zone.gaps(targets.places), near_zone.distance
+    ) / near_zone.spacing
 
 
-def _directions(targets: Targets, horizon: Horizon) -> tuple[Listeners, np.ndarray]:
-    """The same for the far field."""
+def _directions(targets: Targets, near_zone: NearZone) -> tuple[Listeners, np.ndarray]:
+    """The far field's listeners, and the least delay of a hat at each, in samples."""
     towards = np.ascontiguousarray(targets.places)
     zeros = np.zeros(len(towards))
-    delay = (towards @ (targets.origin - horizon.origin) + targets.further) / horizon.spacing
-    centres = (horizon.centres - horizon.origin) / horizon.spacing
+    delay = (towards @ (targets.origin - near_zone.origin) + targets.further) / near_zone.spacing
+    centres = (near_zone.centres - near_zone.origin) / near_zone.spacing
     soonest = delay - np.array([(centres @ direction).max() for direction in towards])
     return Listeners(towards, zeros, zeros, delay, zeros + 1), soonest

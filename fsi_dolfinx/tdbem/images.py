@@ -28,7 +28,7 @@ class Image(NamedTuple):
         return vectors @ self.matrix.T
 
     def then(self, other: "Image") -> "Image":
-        """Its own image."""
+        """The image of this one in another."""
         return Image(other.matrix @ self.matrix, other.of(self.shift), self.weight * other.weight)
 
 
@@ -59,7 +59,7 @@ class Mirror(NamedTuple):
         return Image(matrix, 2 * self.level * self.normal, self.reflection)
 
     def heights(self, points: np.ndarray) -> np.ndarray:
-        """Positive on the fluid's side."""
+        """The heights of some points over the plane, positive on the fluid's side."""
         return points @ self.normal - self.level
 
     def raised(self, points: np.ndarray, least: float = 0.0) -> np.ndarray:
@@ -68,7 +68,7 @@ class Mirror(NamedTuple):
 
 
 def images_within(mirrors: Sequence[Mirror], reach: float) -> list[Image]:
-    """Those of the fluid that come this near to it, and the inverse of each."""
+    """The images of the fluid that come this near to it, and the inverse of each."""
     bounces = 1
     if len(mirrors) == 2:
         depth = -mirrors[0].level - mirrors[1].level
@@ -89,7 +89,7 @@ def images_within(mirrors: Sequence[Mirror], reach: float) -> list[Image]:
     return found
 
 
-def heard(mirrors: Sequence[Mirror], points: np.ndarray, reach: float) -> list[Image]:
+def images_in_range(mirrors: Sequence[Mirror], points: np.ndarray, reach: float) -> list[Image]:
     """The images of some points that come this near to them. Those of one plane all count."""
     images = images_within(mirrors, reach)
     if len(mirrors) < 2:
@@ -105,6 +105,6 @@ def heard(mirrors: Sequence[Mirror], points: np.ndarray, reach: float) -> list[I
 
 
 def farthest_move(images: Sequence[Image], points: np.ndarray) -> float:
-    """From any of some points to its own image."""
+    """The longest distance from any of some points to its own image."""
     moves = (np.linalg.norm(image.of(points) - points, axis=1).max() for image in images)
     return float(max(moves, default=0.0))

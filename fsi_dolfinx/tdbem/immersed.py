@@ -13,7 +13,7 @@ _ON_THE_PLANE = 1e-6  # of the smallest triangle
 
 
 class Immersed(Surface):
-    """Its triangles face the fluid as they are given, and its only holes are in the planes.
+    """A surface whose triangles face the fluid as given, and whose only holes are in planes.
 
     Attributes:
         mirrors: The planes.

@@ -10,8 +10,11 @@ from scipy.sparse import csr_array
 
 from fsi_dolfinx.errors import InputError, check_type, unknown
 from fsi_dolfinx.runtime.parallel import together
-from fsi_dolfinx.tdbem.horizon import horizon_for
+from fsi_dolfinx.tdbem.distant import DistantPast
+from fsi_dolfinx.tdbem.exterior import Exterior
 from fsi_dolfinx.tdbem.kernels.bases import BASES
+from fsi_dolfinx.tdbem.near_zone import near_zone_for
+from fsi_dolfinx.tdbem.past import Past
 from fsi_dolfinx.tdbem.stored import Operator, StoredPairs
 from fsi_dolfinx.tdbem.surface import Surface
 from fsi_dolfinx.tdbem.window import nodal
@@ -59,10 +62,14 @@ class RetardedOperators:
             check_type("surface", surface, Surface)
             if scheme not in BASES:
                 raise InputError(unknown("scheme", scheme, BASES))
-            self._horizon = horizon_for(surface, step_length, distant_pairs, BASES[scheme])
-        self._pairs = StoredPairs(surface, step_length, BASES[scheme], comm, self._horizon)
-        self.surface = surface
-        self.step_length = step_length
+            near_zone = near_zone_for(surface, step_length, distant_pairs, BASES[scheme])
+        self._assemble(Exterior(surface, step_length, BASES[scheme], comm, near_zone))
+
+    def _assemble(self, exterior: Exterior) -> None:
+        self._near_zone = exterior.near_zone
+        self._pairs = StoredPairs(exterior)
+        self.surface = exterior.surface
+        self.step_length = exterior.step_length
         self.lags = self._pairs.lags
         self.nbytes = self._pairs.nbytes
 
@@ -85,7 +92,7 @@ class RetardedOperators:
     def _matrix(self, operator: Operator, lag: int) -> csr_array:
         if not isinstance(lag, numbers.Integral) or lag < 0:
             raise InputError(f"lag must be a whole number of steps, from 0; got {lag!r}.")
-        if self._horizon and lag:
+        if self._near_zone and lag:
             raise InputError(
                 "With distant_pairs, the matrices of later lags are not stored. Use a History for "
                 "their sums, or leave distant_pairs out."
@@ -93,10 +100,20 @@ class RetardedOperators:
         return self._pairs.matrix(operator, int(lag))
 
 
+def operators_of(exterior: Exterior) -> RetardedOperators:
+    """Assemble the operators of an exterior, which may have images. Collective."""
+    operators = RetardedOperators.__new__(RetardedOperators)
+    operators._assemble(exterior)
+    return operators
+
+
 class History:
     """The past of φ and λ in one march, starting from rest. Every rank holds all of it.
 
     Each step, call `sums`, solve for the new φ and λ with the matrices of lag 0, and `push` them.
+
+    Args:
+        operators: The matrices that the past is summed with.
     """
 
     def __init__(self, operators: RetardedOperators) -> None:
@@ -113,3 +130,8 @@ class History:
     def push(self, potential: ArrayLike, flux: ArrayLike) -> None:
         """End the present step with its φ and λ at every point of the surface."""
         self._past.push(*nodal(potential, flux, self._shape, self._step))
+
+
+def past_of(history: History) -> Past | DistantPast:
+    """What a checkpoint saves and restores of a history."""
+    return history._past

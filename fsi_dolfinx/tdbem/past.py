@@ -42,7 +42,7 @@ class Slopes(NamedTuple):
 
 
 class SlopedPast(Past):
-    """The same with a second mode, the slope on each step.
+    """The past of one march in a basis with a second mode, the slope on each step.
 
     ψ₁₀ = −ψ₀₁ shares its entries, so it must act on the step's pressure where ψ₀₀ acts on φ. And
     the row that gives a potential needs ψ₀₁'s terms summed over the steps.
@@ -84,8 +84,8 @@ class SlopedPast(Past):
         if pending is None:
             pending = self._convolutions.sums()[0][self._FROM_SLOPES]
         (phi, p_slope), (lam, lam_slope) = potential, flux
-        instant = self._slopes.single @ lam_slope - self._slopes.double @ p_slope
-        self._summed = self._summed + pending + instant
+        lag_zero = self._slopes.single @ lam_slope - self._slopes.double @ p_slope
+        self._summed = self._summed + pending + lag_zero
         self._pending = None
         self._convolutions.push(
             np.array([phi, p_slope, self._phi - phi]), np.array([lam, lam_slope, -lam])

@@ -83,7 +83,7 @@ def _bisect(points: np.ndarray, members: np.ndarray, count: int) -> list[np.ndar
 
 
 def compact_order(points: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
-    """One in which each run of each size, from the start, lies close together. Largest first."""
+    """An order in which each run of each size, largest first, lies close together."""
 
     def arranged(members: np.ndarray) -> np.ndarray:
         size = next((size for size in sizes if size < len(members)), None)
@@ -120,12 +120,12 @@ def share(
     return [(patches[i[k]], patches[j[k]]) for k in mine if counts[k]]
 
 
-def deal(weights: Sequence[float], hands: int) -> list[list[int]]:
-    """Give each item in turn to the hand that holds the least weight."""
-    dealt: list[list[int]] = [[] for _ in range(hands)]
-    loads = [(0.0, hand) for hand in range(hands)]
+def deal(weights: Sequence[float], workers: int) -> list[list[int]]:
+    """Give each item in turn to the worker that holds the least weight."""
+    dealt: list[list[int]] = [[] for _ in range(workers)]
+    loads = [(0.0, worker) for worker in range(workers)]
     for item, weight in enumerate(weights):
-        load, hand = loads[0]
-        dealt[hand].append(item)
-        heapq.heapreplace(loads, (load + weight, hand))
+        load, worker = loads[0]
+        dealt[worker].append(item)
+        heapq.heapreplace(loads, (load + weight, worker))
     return dealt

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from fsi_dolfinx.errors import check_type, check_vector
 from fsi_dolfinx.tdbem.distant_radiation import radiation_of
-from fsi_dolfinx.tdbem.horizon import horizon_for
+from fsi_dolfinx.tdbem.near_zone import near_zone_for
 from fsi_dolfinx.tdbem.radiation import directions_from, points_off
 from fsi_dolfinx.tdbem.surface import Surface
 from fsi_dolfinx.tdbem.window import nodal
@@ -37,9 +37,9 @@ class LayerPotentials:
         comm: MPI.Comm = MPI.COMM_WORLD,
     ) -> None:
         check_type("surface", surface, Surface)
-        horizon = horizon_for(surface, step_length, distant_pairs)
+        near_zone = near_zone_for(surface, step_length, distant_pairs)
         self._radiation = radiation_of(
-            surface, points_off(surface, points), step_length, comm, horizon
+            surface, points_off(surface, points), step_length, comm, near_zone
         )
         self._units = (1, len(surface.points)), step_length
 
@@ -78,8 +78,8 @@ class FarField:
     ) -> None:
         check_type("surface", surface, Surface)
         targets = directions_from(check_vector("origin", origin), directions)
-        horizon = horizon_for(surface, step_length, distant_pairs)
-        self._radiation = radiation_of(surface, targets, step_length, comm, horizon)
+        near_zone = near_zone_for(surface, step_length, distant_pairs)
+        self._radiation = radiation_of(surface, targets, step_length, comm, near_zone)
         self._units = (1, len(surface.points)), step_length
         self.lead = self._radiation.lead
 

@@ -13,12 +13,12 @@ from scipy.spatial.distance import cdist
 
 from fsi_dolfinx.errors import InputError, check_number
 from fsi_dolfinx.runtime.parallel import thread_count, thread_map, together
-from fsi_dolfinx.tdbem.horizon import Horizon
+from fsi_dolfinx.tdbem.delay_line import DelayLine
 from fsi_dolfinx.tdbem.images import ITSELF, Image
 from fsi_dolfinx.tdbem.kernels import radiation, rules
+from fsi_dolfinx.tdbem.near_zone import NearZone
 from fsi_dolfinx.tdbem.patches import compact_order, triangles_around
 from fsi_dolfinx.tdbem.surface import Surface, as_points
-from fsi_dolfinx.tdbem.travel import Travel
 from fsi_dolfinx.tdbem.window import Window
 
 _CHUNK = 32  # targets in one piece of work for a thread
@@ -57,7 +57,7 @@ class Targets(NamedTuple):
     further: np.ndarray | float = 0.0  # a length that is added to each direction's distance
 
     def with_images(self, images: Sequence[Image]) -> "Targets":
-        """These, then each image's. What the images radiate, the surface radiates to those."""
+        """The targets, then their images: the surface radiates to those as its images would."""
         images = ITSELF, *images
         if not self.far:
             return self._replace(places=np.vstack([image.of(self.places) for image in images]))
@@ -99,7 +99,7 @@ class Radiation:
         comm: The ranks.
         taps: For each mode.
         earlier: Each target is read at each of these parts of a step before the usual time.
-        horizon: With one, only the hats that are near a target count.
+        near_zone: With one, only the hats that are near a target count.
 
     Attributes:
         lead: Parts of the surface are nearer to a distant listener than the origin is, so each
@@ -114,7 +114,7 @@ class Radiation:
         comm: MPI.Comm,
         taps: tuple[Taps, ...] = STEP_MEANS,
         earlier: tuple[float, ...] = (0.0,),
-        horizon: Horizon | None = None,
+        near_zone: NearZone | None = None,
     ) -> None:
         check_number("step_length", step_length, "the surface's units", low=0)
         places, origin, far, further = targets
@@ -147,14 +147,14 @@ class Radiation:
 
         def chunk(numbers: np.ndarray) -> _Chunk:
             nodes, own, shares = np.arange(len(surface.points)), sheet, None
-            if horizon:
+            if near_zone:
                 points = targets.places[numbers % len(places)]
-                nodes, own = _part(sheet, around(horizon.near(points)))
-                shares = horizon.near_share(cdist(points, horizon.centres[nodes]))
+                nodes, own = _part(sheet, around(near_zone.near(points)))
+                shares = near_zone.near_share(cdist(points, near_zone.centres[nodes]))
             parts = _integrated(listeners[numbers], far, own, table, reach, shares)
             return _Chunk(numbers, nodes, *parts)
 
-        chunks = _chunked(targets, len(earlier), horizon, comm)
+        chunks = _chunked(targets, len(earlier), near_zone, comm)
         with together(comm):
             self._chunks = thread_map(chunk, chunks, self._threads)
         delays = np.zeros(len(listeners), dtype=np.int64)
@@ -163,8 +163,8 @@ class Radiation:
         comm.Allreduce(MPI.IN_PLACE, delays)
         depth = max((int(made.runs.max()) for made in self._chunks), default=1)
         self._past = Window(len(taps) * len(surface.points), comm.allreduce(depth, op=MPI.MAX))
-        self._travel = Travel(delays)
-        self.lead = self._travel.lead
+        self._delay_line = DelayLine(delays)
+        self.lead = self._delay_line.lead
 
     def push(self, potential: np.ndarray, flux: np.ndarray) -> np.ndarray:
         """Take the next step's signals, (modes, nodes), and return (times, targets)."""
@@ -181,27 +181,29 @@ class Radiation:
         thread_map(evaluate, self._chunks, self._threads)
         sent = parts.sum(axis=1)
         self._comm.Allreduce(MPI.IN_PLACE, sent)
-        return self._unit * self._travel.push(sent).reshape(self._shape)
+        return self._unit * self._delay_line.push(sent).reshape(self._shape)
 
     def snapshot(self) -> dict[str, Any]:
         """All that `restore` needs to go on from here, the same on every rank."""
-        return {"past": self._past.recent(), "queue": self._travel.snapshot()}
+        return {"past": self._past.recent(), "queue": self._delay_line.snapshot()}
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Go on from a snapshot."""
         self._past.extend(saved["past"])
-        self._travel.restore(saved["queue"])
+        self._delay_line.restore(saved["queue"])
 
 
 def _chunked(
-    targets: Targets, times: int, horizon: Horizon | None, comm: MPI.Comm
+    targets: Targets, times: int, near_zone: NearZone | None, comm: MPI.Comm
 ) -> list[np.ndarray]:
     """This rank's listeners, of which each target has one for each time."""
     count = len(targets.places)
-    if horizon is None:
+    if near_zone is None:
         mine = np.arange(comm.rank, times * count, comm.size)
     else:
-        near = np.flatnonzero((not targets.far) & (horizon.gaps(targets.places) < horizon.reach))
+        near = np.flatnonzero(
+            (not targets.far) & (near_zone.gaps(targets.places) < near_zone.reach)
+        )
         near = near[compact_order(targets.places[near], [_CHUNK // times])]
         listeners = near[:, None] + count * np.arange(times)
         mine = np.array_split(listeners.ravel(), comm.size)[comm.rank]

@@ -53,7 +53,7 @@ def look_ahead(step: float) -> int:
 
 
 class Moments(NamedTuple):
-    """Of some signals y over a step, whose linear mode is b₁. Each has the shape of the sums."""
+    """The moments of some signals y over a step, whose linear mode is b₁."""
 
     end: np.ndarray  # y at the step's end
     change: np.ndarray  # the integral of ẏ
@@ -114,7 +114,7 @@ class Resampler:
         self.steps += 1
 
     def moments(self, step: int) -> Moments:
-        """Of the sums, over the step that was last pushed or the next. Steps count from 1."""
+        """The sums' moments over the step last pushed, or the next. Steps count from 1."""
         self._catch_up()
         samples = self._first + self._lead + np.arange(-len(self._outputs), 0)
         start, end = self._filter(np.array([step - 1, step]), samples)

@@ -11,8 +11,6 @@ from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
 
-from mpi4py import MPI
-
 import numpy as np
 from scipy.sparse import block_array, coo_array, csr_array
 from scipy.spatial.distance import cdist
@@ -22,13 +20,14 @@ from fsi_dolfinx.runtime.parallel import thread_count, thread_map, together
 from fsi_dolfinx.tdbem import cavities, patches, tiles
 from fsi_dolfinx.tdbem.convolutions import Convolutions
 from fsi_dolfinx.tdbem.distant import DistantPast
-from fsi_dolfinx.tdbem.horizon import Horizon
+from fsi_dolfinx.tdbem.exterior import Exterior
 from fsi_dolfinx.tdbem.images import ITSELF, Image, farthest_move
 from fsi_dolfinx.tdbem.kernels import entries
 from fsi_dolfinx.tdbem.kernels.assembly import assembler
 from fsi_dolfinx.tdbem.kernels.bases import TimeBasis
 from fsi_dolfinx.tdbem.kernels.compiling import is_cached
 from fsi_dolfinx.tdbem.kernels.pairs import TAIL, Patch
+from fsi_dolfinx.tdbem.near_zone import NearZone
 from fsi_dolfinx.tdbem.past import Past, SlopedPast, Slopes
 from fsi_dolfinx.tdbem.surface import Surface
 
@@ -52,43 +51,25 @@ _ON_THE_POTENTIAL = (Operator.DOUBLE, Operator.HYPERSINGULAR)
 _GIVING_A_POTENTIAL = (Operator.SINGLE, Operator.DOUBLE)
 
 
-class Instant(NamedTuple):
-    """The matrices of lag 0, whole on every rank."""
-
-    single: csr_array
-    double: csr_array
-    adjoint: csr_array
-    hypersingular: csr_array
-
-
 class StoredPairs:
     """The retarded matrices of a surface. Collective.
 
-    With a `horizon` it stores the near pairs alone, and its pasts add the distant ones. Each of
-    the `images` adds its own pairs with the surface.
+    With a near zone it stores the near pairs alone, and its pasts add the distant ones. Each
+    image adds its own pairs with the surface.
 
     Attributes:
-        surface: As given.
-        basis: As given.
         lags: The number of lags; all later matrices are zero.
         nbytes: The bytes that this rank stores.
     """
 
-    def __init__(
-        self,
-        surface: Surface,
-        step_length: float,
-        basis: TimeBasis,
-        comm: MPI.Comm,
-        horizon: Horizon | None = None,
-        images: Sequence[Image] = (),
-    ) -> None:
-        self.surface = surface
-        self.basis = basis
-        self._step_length = step_length
-        self._horizon = horizon
-        self._images = images
-        self._comm = comm
+    def __init__(self, exterior: Exterior) -> None:
+        self.surface = surface = exterior.surface
+        self.basis = basis = exterior.basis
+        self._step_length = step_length = exterior.step_length
+        self._near_zone = near_zone = exterior.near_zone
+        self._summation = exterior.summation
+        self._images = images = exterior.images
+        self._comm = comm = exterior.comm
         self._threads = thread_count(comm)
         # Threads take tiles as they come, so they need fewer than ranks do for an even load.
         workers = comm.allreduce(math.ceil(self._threads / 4))
@@ -99,7 +80,7 @@ class StoredPairs:
             split = patches.split(surface, step_length, workers)
             self._order = np.concatenate([patch.members for patch in split])
             points, reach = (
-                (horizon.centres, horizon.reach) if horizon else (surface.points, np.inf)
+                (near_zone.centres, near_zone.reach) if near_zone else (surface.points, np.inf)
             )
             work = [
                 (rows, columns, image)
@@ -118,33 +99,30 @@ class StoredPairs:
         self.nbytes = sum(
             runs.pairs.nbytes + runs.values.nbytes
             for tile in self._tiles
-            for runs in (tile.instant, *tile.tiers)
+            for runs in (tile.lag_zero, *tile.tiers)
         )
 
     def _tile(self, rows: Patch, columns: Patch, image: Image) -> tiles.Tile:
         shares = np.ones((len(rows.members), len(columns.members)))
-        if horizon := self._horizon:
-            here, there = (horizon.centres[patch.members] for patch in (rows, columns))
-            shares = horizon.near_share(cdist(here, image.of(there)))
+        if near_zone := self._near_zone:
+            here, there = (near_zone.centres[patch.members] for patch in (rows, columns))
+            shares = near_zone.near_share(cdist(here, image.of(there)))
         columns = patches.moved(columns, image, self.surface, self._step_length)
         return tiles.assemble_tile(rows, columns, image.weight * shares, self.basis)
-
-    def instant(self) -> Instant:
-        """What the step matrix takes."""
-        return Instant(*(self.matrix(operator, 0) for operator in Operator))
 
     def start(self) -> Past | DistantPast:
         """The past of a new march, at rest."""
         # A flooded cavity would integrate the noise of sums in single precision.
         exact = self.basis.amplifies_noise or bool(self.surface.depths.any())
         kind = (Past, SlopedPast)[self.basis.modes - 1]
-        lags = stored_lags(self.surface, self._step_length, self._horizon, self._images)
+        lags = stored_lags(self.surface, self._step_length, self._near_zone, self._images)
         convolutions = Convolutions(
             self._tiles, self._order, lags, kind.TERMS, exact, self._comm, self._threads
         )
         past = Past(convolutions) if kind is Past else SlopedPast(convolutions, self._slopes)
-        if self._horizon:
-            return DistantPast(past, self._horizon, self._images, self._comm, self._threads)
+        if self._near_zone:
+            distant = self._summation(self._near_zone, self._comm, self._threads, self._images)
+            return DistantPast(past, self._near_zone, distant)
         return past
 
     def matrix(self, operator: Operator, lag: int) -> csr_array:
@@ -183,12 +161,12 @@ class StoredPairs:
         size = len(self.surface.points)
         parts = [(np.zeros(0), np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int32))]
         for tile in self._tiles:
-            for runs in tile.tiers if lag else [tile.instant]:
+            for runs in tile.tiers if lag else [tile.lag_zero]:
                 i, j, first, length = runs.pairs.astype(np.int64).T
-                held = (first <= lag) & (lag < first + length)
-                values = runs.values[group, (np.cumsum(length) - length + lag - first)[held]]
-                i = tile.rows[i[held]].astype(np.int32)
-                j = tile.columns[j[held]].astype(np.int32)
+                present = (first <= lag) & (lag < first + length)
+                values = runs.values[group, (np.cumsum(length) - length + lag - first)[present]]
+                i = tile.rows[i[present]].astype(np.int32)
+                j = tile.columns[j[present]].astype(np.int32)
                 parts += [(values[:, forward], i, j), (values[:, backward], j, i)]
         values, i, j = (np.concatenate(column) for column in zip(*parts, strict=True))
         matrix = self._comm.allreduce(coo_array((values, (i, j)), shape=(size, size)).tocsr())
@@ -198,10 +176,10 @@ class StoredPairs:
 
 
 def stored_lags(
-    surface: Surface, step_length: float, horizon: Horizon | None, images: Sequence[Image]
+    surface: Surface, step_length: float, near_zone: NearZone | None, images: Sequence[Image]
 ) -> int:
     """The number of lags that the stored pairs have."""
-    reach = horizon.reach + 4 * surface.sizes.max() if horizon else math.inf
+    reach = near_zone.reach + 4 * surface.sizes.max() if near_zone else math.inf
     return int(min(lag_count(surface, step_length, images), reach / step_length + 1 + TAIL))
 
 
@@ -230,10 +208,10 @@ def predict_storage(
     surface: Surface,
     step_length: float,
     basis: TimeBasis,
-    horizon: Horizon | None = None,
+    near_zone: NearZone | None = None,
     images: Sequence[Image] = (),
 ) -> Storage:
-    """From the plan of a random sample of pairs."""
+    """Predict the bytes of the stored pairs, from a random sample of them."""
     nodes = len(surface.points)
     generator = np.random.default_rng(0)
     groups = (generator.permutation(nodes)[:_SAMPLE] for _ in range(2))
@@ -241,7 +219,7 @@ def predict_storage(
     _, index = tiles.plan(rows, columns, np.ones((len(rows.members),) * 2, dtype=bool))
     *_, lengths = index.T
     values = lengths.mean() * basis.width
-    partners = sum(horizon.partners(image) if horizon else nodes for image in (ITSELF, *images))
+    partners = sum(near_zone.partners(image) if near_zone else nodes for image in (ITSELF, *images))
     largest = nodes / patches.patch_count(nodes, 1)
     return Storage(
         nodes * (partners + 1) / 2 * (_INDEX_BYTES + 4 * values),

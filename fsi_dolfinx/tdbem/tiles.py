@@ -40,7 +40,7 @@ class Tile(NamedTuple):
 
     rows: np.ndarray  # node numbers
     columns: np.ndarray
-    instant: Runs  # lag 0
+    lag_zero: Runs  # lag 0
     tiers: tuple[Runs, ...]
 
 
@@ -82,7 +82,7 @@ def assemble_tile(rows: Patch, columns: Patch, shares: np.ndarray, basis: TimeBa
     values = values.reshape(-1, basis.groups, basis.channels)
     now = first == 0
     lag_0 = np.minimum(index[now], [MOST_LAGS, MOST_LAGS, 0, 1])
-    instant = Runs(lag_0, values[starts[now]].swapaxes(0, 1))
+    lag_zero = Runs(lag_0, values[starts[now]].swapaxes(0, 1))
     for shifted in first, starts:
         shifted += now
     length -= now
@@ -95,7 +95,7 @@ def assemble_tile(rows: Patch, columns: Patch, shares: np.ndarray, basis: TimeBa
         packed = np.empty((basis.groups, length[chosen].sum(), basis.channels), dtype=np.float32)
         pack(values, starts[chosen], length[chosen], packed)
         tiers.append(Runs(index[chosen].astype(np.uint16), packed))
-    return Tile(rows.members, columns.members, instant, tuple(tiers))
+    return Tile(rows.members, columns.members, lag_zero, tuple(tiers))
 
 
 def _sorted_by(major: np.ndarray, middle: np.ndarray, minor: np.ndarray) -> np.ndarray:

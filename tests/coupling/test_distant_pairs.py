@@ -1,5 +1,6 @@
 """Problems and cases with distant pairs: their answers, their stability, and their choice."""
 
+import dataclasses
 import functools
 import json
 
@@ -19,8 +20,11 @@ from helpers import (
 
 import fsi_dolfinx as fsi
 from fsi_dolfinx.analytic import Sphere
-from fsi_dolfinx.coupling import cost, form
-from fsi_dolfinx.problem import model_of
+from fsi_dolfinx.coupling.march import March
+from fsi_dolfinx.scripting.problem import discretisation_of
+from fsi_dolfinx.studies import cost, storage
+from fsi_dolfinx.studies.discretisation import Discretisation
+from fsi_dolfinx.tdbem.distant import pair_sums
 
 pytestmark = pytest.mark.filterwarnings("ignore::fsi_dolfinx.AccuracyWarning")
 
@@ -80,7 +84,9 @@ def test_a_rigid_ball_has_the_target_strength_of_its_series():
     data = fsi.sphere_mesh(1.0, size=0.4, curved=True)
     options = {"scheme": "energy4", "split": 4, "distant_pairs": True}
     problem = fsi.ScatteringProblem(data.mesh, boundary=RIGID, fluid=WATER, dt=0.1, **options)
-    assert model_of(problem).horizon.distance < 1.6  # a third of the pairs are further apart
+    assert (
+        0 < discretisation_of(problem).distant_pairs < 1.6
+    )  # a third of the pairs are further apart
     frequencies = np.linspace(0.4, 1.0, 7)
     wave = fsi.PlaneWave((0, 0, 1), fsi.Gaussian(width=0.35))
     found = fsi.target_strength(problem, wave, frequencies, until=14)
@@ -104,26 +110,54 @@ def test_the_energy_balances_with_the_damping_and_the_iterative_solver():
     assert e.kinetic + e.strain + e.dissipated + e.fluid == pytest.approx(e.work, rel=1e-6)
 
 
+class Halves:
+    """Another way to sum distant pairs: φ and λ each in a sum of its own."""
+
+    def __init__(self, *arguments):
+        self.sums = pair_sums(*arguments), pair_sums(*arguments)
+
+    def push(self, start, pressure, flux):
+        self.sums[0].push(start, pressure, 0 * flux)
+        self.sums[1].push(0 * start, 0 * pressure, flux)
+
+    def moments(self, ahead):
+        first, second = (part.moments(ahead) for part in self.sums)
+        return type(first)(*np.add(first, second))
+
+
+def test_the_way_that_they_are_summed_can_be_exchanged():
+    model = discretisation_of(on_the_bar(0.25, boundary=RIGID, distant_pairs=True)).model
+    wave = fsi.PlaneWave((1, 0, 0), fsi.Gaussian(width=1, delay=10))
+    found = []
+    for summation in pair_sums, Halves:
+        exterior = dataclasses.replace(model.exterior, summation=summation)
+        march = March(dataclasses.replace(model, exterior=exterior), [wave])
+        found.append([march.levels[-1].surface.phi for _ in march.steps(70)])
+    assert 0 < error(*found) < 1e-6
+
+
 def limit_memory(monkeypatch, available):
-    for module in (cost, form):
+    for module in (cost, storage):
         monkeypatch.setattr(module, "available_memory", lambda comm: available)
 
 
 def test_they_are_taken_only_when_stored_pairs_do_not_fit(monkeypatch):
     options = {"length": 80, "boundary": RIGID, "scheme": "energy4"}
-    stored = model_of(on_the_bar(0.25, **options))
-    assert stored.horizon is None
+    stored = discretisation_of(on_the_bar(0.25, **options))
+    assert not stored.distant_pairs
     limit_memory(monkeypatch, 0.95 * stored.cost.memory.total)
-    assert model_of(on_the_bar(0.25, **options)).horizon is not None
+    assert discretisation_of(on_the_bar(0.25, **options)).distant_pairs
     with pytest.raises(fsi.InputError, match=r"needs about.*`distant_pairs` left out"):
         on_the_bar(0.25, distant_pairs=False, **options)
 
 
 def test_a_tolerance_takes_them_where_they_are_faster_and_sets_their_distance():
     def distance(length, tolerance, **options):
-        model = model_of(on_the_bar(0.25, length, boundary=RIGID, scheme="energy4", **options))
-        model.suit(tolerance)
-        return model.distant_pairs
+        bar = on_the_bar(0.25, length, boundary=RIGID, scheme="energy4", **options)
+        given = discretisation_of(bar)
+        scene = dataclasses.replace(given.scene, tolerance=tolerance)
+        contents = scene.contents(given.mesh.data, 2)
+        return Discretisation.of(scene, given.mesh, contents, given.plan).distant_pairs
 
     assert distance(10, 0.01) is False
     assert 0 < distance(80, 0.01) < distance(80, 5e-4)

@@ -7,7 +7,18 @@ import dolfinx
 import numpy as np
 import pytest
 import ufl
-from helpers import PLASTIC, STEEL, WATER, WAVE, ball, ball_problem, error, from_script, problem_on
+from helpers import (
+    PLASTIC,
+    STEEL,
+    WATER,
+    WAVE,
+    ball,
+    ball_problem,
+    error,
+    from_script,
+    isotropic_forms,
+    problem_on,
+)
 
 import fsi_dolfinx as fsi
 
@@ -82,16 +93,33 @@ def test_the_energy_balance_closes_and_the_fluid_only_takes(damping):
     assert kinetic[-1] == pytest.approx(dolfinx.fem.assemble_scalar(dolfinx.fem.form(form)))
 
 
-def test_the_fluids_energy_is_what_reaches_the_far_field():
-    cosines, weights = np.polynomial.legendre.leggauss(6)
+@pytest.mark.parametrize(
+    ("body", "scheme", "size", "dt", "tolerance"),
+    [
+        ({"solid": STEEL}, "energy", 0.25, 0.125, 0.03),
+        ({"solid": PLASTIC}, "energy4", 0.5, 0.4, 0.01),
+        ({"fluid_region": fsi.Fluid(2, 1.5)}, "energy4", 0.5, 0.4, 0.005),
+        ({"boundary": fsi.Boundary("rigid")}, "energy4", 0.5, 0.4, 0.005),
+        ({"boundary": fsi.Boundary("impedance", 2)}, "energy4", 0.5, 0.4, 0.005),
+    ],
+)
+def test_the_fluids_energy_is_what_reaches_the_far_field(body, scheme, size, dt, tolerance):
+    """The balance closes whatever the operators are, but this holds only if they are right."""
+    cosines, weights = np.polynomial.legendre.leggauss(8)
     probes = {
         str(c): fsi.Probe("far_field", direction=(math.sqrt(1 - c * c), 0, c)) for c in cosines
     }
-    problem = ball_problem(0.25)
-    found = fsi.record(problem, WAVE, probes, until=16)
-    radiated = 2 * np.pi * problem.dt * weights @ [found[name] @ found[name] for name in probes]
-    *_, last = problem.march(WAVE, until=16)
-    assert last.energies.fluid == pytest.approx(radiated, rel=0.03)
+    fourth = scheme == "energy4"
+    rod = fsi.cylinder_mesh(0.8, 0.6, size=size, round_ends=True, curved=fourth)
+    problem = fsi.ScatteringProblem(
+        rod.mesh, **body, fluid=WATER, dt=dt, scheme=scheme, split=1 + fourth
+    )
+    recorder = fsi.Recorder(problem, probes)
+    *_, last = recorder.march(WAVE, until=24)
+    found = recorder.signals
+    squares = [found[name] @ found[name] for name in probes]
+    radiated = 2 * np.pi * (found["time"][1] - found["time"][0]) * weights @ squares
+    assert last.energies.fluid == pytest.approx(radiated, rel=tolerance)
 
 
 @pytest.mark.parametrize("flooded", [False, True])
@@ -107,12 +135,7 @@ def test_a_body_in_a_cavity_moves_only_if_the_cavity_is_flooded(flooded):
 def test_own_forms_and_cell_tags_match_the_built_in_material():
     mesh = ball(0.4).mesh
     space = dolfinx.fem.functionspace(mesh, ("Lagrange", 2, (3,)))
-    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-    strain_energy = STEEL.lame_lambda * ufl.div(u) * ufl.div(v)
-    strain_energy += 2 * STEEL.lame_mu * ufl.inner(ufl.sym(ufl.grad(u)), ufl.sym(ufl.grad(v)))
-    forms = fsi.Forms(
-        stiffness=strain_energy * ufl.dx, mass=STEEL.density * ufl.inner(u, v) * ufl.dx
-    )
+    forms = isotropic_forms(space, STEEL)
     cells = ball(0.4).cells["solid"]
     tags = dolfinx.mesh.meshtags(mesh, 3, cells, (5 + cells % 2).astype(np.int32))
     wanted = fsi.record(ball_problem(), WAVE, ECHO, until=10)["echo"]

@@ -1,6 +1,7 @@
 """No growth: by the step operator's spectrum, by long marches, and by the guard."""
 
 import copy
+import dataclasses
 
 from mpi4py import MPI
 
@@ -8,12 +9,13 @@ import dolfinx
 import numpy as np
 import pytest
 import ufl
-from helpers import STEEL, WATER, ball, from_script, problem_on
+from helpers import STEEL, WATER, ball, from_script, isotropic_forms, problem_on
 
 import fsi_dolfinx as fsi
 from fsi_dolfinx.analytic import cube
-from fsi_dolfinx.problem import model_of
+from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.runtime import compat
+from fsi_dolfinx.scripting.problem import model_of
 
 RUBBER = fsi.Solid(1.1, p_wave_speed=0.15, s_wave_speed=0.02)
 STEEL_IN_AIR = fsi.Solid(6500, p_wave_speed=17.4, s_wave_speed=9.3)
@@ -21,7 +23,7 @@ STEEL_IN_AIR = fsi.Solid(6500, p_wave_speed=17.4, s_wave_speed=9.3)
 
 def eigenvalues(problem):
     """Of the product's own step, which takes one snapshot of a march with no source to the next."""
-    march = model_of(problem).start(())
+    march = March(model_of(problem), ())
 
     def memory(snapshot):
         surface = [snapshot["after"][name] for name in ("phi", "lam", "missed")]
@@ -35,10 +37,22 @@ def eigenvalues(problem):
         for place in np.ndindex(part.shape):
             part[place] = 1.0
             march.restore(rest)
-            next(march.readings(0))
+            next(march.steps(0))
             columns.append(np.concatenate([x.ravel() for x in memory(march.snapshot())]))
             part[place] = 0.0
     return np.linalg.eigvals(columns)
+
+
+def assert_no_growth(found, resting):
+    """All the roots are in the unit circle, but for those at 1: `resting` fields, and rigid motions.
+
+    A rigid motion is a double root, which rounding splits by its square root but evenly. So the
+    roots at 1 are counted, and their sum shows a growth that is far below their own scatter.
+    """
+    at_one = np.abs(found - 1) < 3e-6
+    assert at_one.sum() == resting + 12
+    assert np.abs(found[~at_one]).max() < 1 + 1e-9
+    assert (found[at_one] - 1).sum().real < 1e-7
 
 
 def block(proportions, dt, solid=STEEL, **options):
@@ -58,18 +72,16 @@ def block(proportions, dt, solid=STEEL, **options):
     ],
 )
 def test_the_step_operator_has_no_growing_mode(proportions, dt, solid):
-    found = eigenvalues(block(proportions, dt, solid))
-    rigid = np.abs(found - 1) < 1e-4  # double roots at 1, which rounding splits by its square root
-    assert rigid.sum() == 12 + 26  # and the sum of ε at each node, which this scheme leaves alone
-    assert np.abs(found[~rigid]).max() < 1 + 1e-9
+    # The sum of ε rests at each of the 26 nodes.
+    assert_no_growth(eigenvalues(block(proportions, dt, solid)), resting=26)
 
 
 @pytest.mark.parametrize(
     ("proportions", "dt", "solid"), [((1, 1, 1), 1.0, STEEL), ((1, 1, 0.02), 0.7, RUBBER)]
 )
 def test_nor_has_that_of_energy4(proportions, dt, solid):
-    found = eigenvalues(block(proportions, dt, solid, scheme="energy4"))
-    assert np.abs(found[np.abs(found - 1) > 1e-4]).max() < 1 + 1e-9
+    # Here a uniform potential can rest too, against the sum of ε.
+    assert_no_growth(eigenvalues(block(proportions, dt, solid, scheme="energy4")), resting=26 + 1)
 
 
 @pytest.mark.parametrize("kind", ["soft", "rigid"])
@@ -84,8 +96,16 @@ def test_nor_has_that_of_a_floating_shell_with_a_floor(kind):
         planes=fsi.Plane(kind, (0, 0, 0.2), (0, 0, -1)),
         dt=1.0,
     )
-    found = eigenvalues(problem)
-    assert np.abs(found[np.abs(found - 1) > 1e-4]).max() < 1 + 1e-9
+    assert_no_growth(eigenvalues(problem), resting=len(problem.surface.points))
+
+
+def test_that_check_sees_a_growth_of_a_millionth_a_step():
+    space = block((1, 1, 1), 0.5).space
+    forms = isotropic_forms(space, STEEL)
+    feeding = dataclasses.replace(forms, damping=-2e-6 * forms.mass)
+    problem = fsi.ScatteringProblem(space.mesh, solid=feeding, fluid=WATER, dt=0.5)
+    with pytest.raises(AssertionError):
+        assert_no_growth(eigenvalues(problem), resting=26)
 
 
 def test_that_check_sees_the_papers_alternating_mode():

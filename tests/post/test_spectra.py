@@ -17,12 +17,12 @@ def test_ringing_that_is_cut_off_is_continued_to_its_closed_form():
     ]
     found = continued(echo, 0.1, frequencies, np.ones((50, 1)))
     assert error(np.abs(found.values)[:, 0], 0.05 * np.abs((sums[0] - sums[1]).sum(axis=1))) < 1e-8
-    assert found.doubt < 1e-8
+    assert found.truncation_error < 1e-8
 
 
 def test_noise_is_not_continued_with_confidence():
     echo = np.random.default_rng(0).standard_normal((300, 1))
-    assert continued(echo, 0.1, np.linspace(0.1, 1.2, 50), np.ones((50, 1))).doubt > 0.1
+    assert continued(echo, 0.1, np.linspace(0.1, 1.2, 50), np.ones((50, 1))).truncation_error > 0.1
 
 
 @pytest.mark.filterwarnings("error::fsi_dolfinx.AccuracyWarning")

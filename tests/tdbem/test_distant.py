@@ -9,8 +9,8 @@ from helpers import WATER, error, from_script, study
 import fsi_dolfinx as fsi
 from fsi_dolfinx import tdbem
 from fsi_dolfinx.tdbem import distant_radiation, resampling
-from fsi_dolfinx.tdbem.horizon import Horizon
 from fsi_dolfinx.tdbem.kernels.blobs import BLUR
+from fsi_dolfinx.tdbem.near_zone import NearZone
 
 STEP = 0.125
 
@@ -64,7 +64,7 @@ def test_the_history_is_that_of_the_stored_matrices(scheme, modes):
         tdbem.RetardedOperators(rod(), STEP, scheme=scheme, distant_pairs=wish)
         for wish in (False, True)
     )
-    assert Horizon(rod(), STEP).partners() < len(rod().points) / 2
+    assert NearZone(rod(), STEP).partners() < len(rod().points) / 2
     assert near.nbytes < stored.nbytes / 2
     assert abs(near.hypersingular(0) - stored.hypersingular(0)).max() < 1e-9
     found, exact = history_sums(near, modes), history_sums(stored, modes)

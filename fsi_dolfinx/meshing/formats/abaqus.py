@@ -272,7 +272,7 @@ class _Deck:
 
 
 def _thickness(section: Card) -> float | None:
-    """That of a *SHELL SECTION, unless it has layers or varies."""
+    """The thickness of a *SHELL SECTION, unless it has layers or varies."""
     if section.word("OFFSET", "0").strip("0."):
         logger.warning("%s: OFFSET is not applied. A shell's nodes are its middle.", section.line)
     if section.parameters.keys() & {"COMPOSITE", "NODALTHICKNESS", "SHELLTHICKNESS"}:

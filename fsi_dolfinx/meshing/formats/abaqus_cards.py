@@ -56,7 +56,7 @@ def reals(line: Line, start: int, count: int) -> list[float]:
 
 
 def read_cards(path: Path) -> list[Card]:
-    """Those of a deck and of all that it includes."""
+    """The cards of a deck and of all that it includes."""
     cards: list[Card] = []
     for line in _lines(path, (path.resolve(),)):
         if line.text.startswith("*"):
@@ -77,7 +77,7 @@ def _card(line: Line) -> Card:
 
 
 def _lines(path: Path, chain: tuple[Path, ...]) -> Iterator[Line]:
-    """Without comments and blank lines, with keyword lines whole and includes in their place."""
+    """The lines without comments or blanks, with keywords whole and includes in their place."""
     texts = (text.strip() for text in read_text(path).split("\n"))
     lines = (Line(t, n, path) for n, t in enumerate(texts, 1) if t and not t.startswith("**"))
     waiting = next(lines, None)

@@ -26,7 +26,7 @@ def nodes(card: Card, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
 
 
 def system(card: Card) -> Frame:
-    """That of *SYSTEM: a shift, a turn about z too, or three points. With no data, the global."""
+    """The frame of a *SYSTEM: a shift, a turn about z too, three points, or else the global."""
     a, b = np.reshape(card.reals(0, 6), (2, 3))
     if not card.data or not any(text.strip() for text in card.data[0].text.split(",")[3:]):
         return Frame(a, np.eye(3))

@@ -45,7 +45,7 @@ class Member(NamedTuple):
 
 
 class Part:
-    """Its labels are its own.
+    """The nodes, elements and sets of an Abaqus part, whose labels are its own.
 
     Attributes:
         sets: For ``NSET`` and ``ELSET``, each set by its name in lower case.
@@ -121,7 +121,7 @@ class Part:
         return np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *parts]))
 
     def finished(self) -> "Mesh":
-        """Its elements, once all are known."""
+        """The part's elements, once all are known."""
         return Mesh(numbered_nodes(self._labels, self.points), self._elements)
 
 
@@ -150,8 +150,9 @@ class Mesh:
         return set(self.blocks[k].nodes[place - self._starts[k]].tolist())
 
     def elements(self, labels: np.ndarray) -> Iterator[Block]:
-        """Those that exist among some labels: a generated set may run over gaps."""
-        for label in labels[np.isin(labels, self._ambiguous)][:1]:
+        """The elements that exist among some labels: a generated set may run over gaps."""
+        if len(faulty := labels[np.isin(labels, self._ambiguous)]):
+            label = faulty[0]
             raise InputError(
                 f"Two elements have the number {label}, which a set uses. Renumber them."
             )
@@ -162,7 +163,7 @@ class Mesh:
             yield block._replace(nodes=block.nodes[places[rows] - self._starts[k]])
 
     def nodes(self, labels: np.ndarray) -> Block:
-        """Those that exist among some labels."""
+        """The nodes that exist among some labels."""
         places = self._nodes.find(labels)
         return Block("node", places[places != ABSENT, None])
 

@@ -50,7 +50,7 @@ def mesh_brep(path: Path, sizing: Sizing, scale: float) -> Elements:
 
 
 def mesh_step(path: Path, sizing: Sizing, scale: float) -> Elements:
-    """In the unit of the geometry's own context."""
+    """Mesh a STEP file, in the unit of the geometry's own context."""
     content = read_bytes(path)
     if b"ISO-10303-21" not in content[:1000]:
         raise InputError("It does not begin with ISO-10303-21, so it is not STEP. Export it again.")
@@ -65,7 +65,7 @@ def mesh_step(path: Path, sizing: Sizing, scale: float) -> Elements:
 
 
 def mesh_iges(path: Path, sizing: Sizing, scale: float) -> Elements:
-    """In the unit that its global section declares."""
+    """Mesh an IGES file, in the unit that its global section declares."""
     lines = read_bytes(path).decode("latin-1").splitlines()
     sections = [line[72:73] for line in lines]
     if "G" not in sections:

@@ -56,7 +56,7 @@ def ends_in_mid_line(path: Path) -> bool:
 
 
 def split_outside_quotes(text: str) -> list[str]:
-    """At commas."""
+    """Split a line at the commas that are outside quotes."""
     return _COMMA.split(text) if '"' in text else text.split(",")
 
 
@@ -86,7 +86,8 @@ def numbered_nodes(labels: np.ndarray, points: np.ndarray) -> Numbering:
     """A node may stand twice, but only at one place."""
     numbering = Numbering(labels, "node")
     first, again = numbering.repeated()
-    for label in labels[first[(points[first] != points[again]).any(axis=1)]][:1]:
+    if len(faulty := labels[first[(points[first] != points[again]).any(axis=1)]]):
+        label = faulty[0]
         raise InputError(f"It puts the node {label} at two places. Give each node its own number.")
     return numbering
 

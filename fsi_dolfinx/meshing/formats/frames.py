@@ -17,7 +17,7 @@ class Frame(NamedTuple):
     axes: np.ndarray
 
     def to_global(self, points: np.ndarray) -> np.ndarray:
-        """From Cartesian coordinates in it."""
+        """Global points, from Cartesian coordinates in this frame."""
         return self.origin + points @ self.axes
 
 
@@ -32,19 +32,19 @@ def unit(vector: np.ndarray) -> np.ndarray:
 
 
 def from_z(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Frame:
-    """With its origin at a, its z axis towards b, and c on the side of its x axis."""
+    """The frame with its origin at a, its z axis towards b, and c on its x axis's side."""
     z = unit(b - a)
     y = unit(np.cross(z, c - a))
     return Frame(a, np.array([np.cross(y, z), y, z]))
 
 
 def from_x(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Frame:
-    """With its origin at a, its x axis towards b, and c on the side of its y axis."""
+    """The frame with its origin at a, its x axis towards b, and c on its y axis's side."""
     return Frame(a, np.roll(from_z(a, b, c).axes, 1, axis=0))
 
 
 def turned(points: np.ndarray, centre: np.ndarray, axis: np.ndarray, angle: float) -> np.ndarray:
-    """By the right-hand rule."""
+    """The frame turned about an axis, by the right-hand rule."""
     if not angle:
         return points
     matrix = Rotation.from_rotvec(angle * unit(axis), degrees=True).as_matrix()

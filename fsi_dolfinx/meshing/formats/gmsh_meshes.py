@@ -23,7 +23,7 @@ def read_msh(path: Path) -> Elements:
 
 
 def read_unv(path: Path) -> Elements:
-    """Each data set stands between two lines of -1."""
+    """Read an I-DEAS universal file, in which each data set stands between two lines of -1."""
     words = read_bytes(path).split()
     if words[:1] != [b"-1"]:
         raise InputError("It does not begin with -1, so it is no universal file. Export it again.")
@@ -33,7 +33,7 @@ def read_unv(path: Path) -> Elements:
 
 
 def read_med(path: Path) -> Elements:
-    """As Salome and Code_Aster write it."""
+    """Read a MED file, as Salome and Code_Aster write it."""
     if not read_bytes(path).startswith(b"\x89HDF"):
         raise InputError("It is not HDF5, so it is not MED. Export it again.")
     return in_gmsh(finished_mesh, path)

@@ -28,7 +28,7 @@ _OTHER_CELLS = re.compile(r"(tetrahedra|pyramids|prisms|hexahedra)[pq]\d|polyhed
 
 
 def read_text_mesh(path: Path, regions: str | None) -> Elements:
-    """Each cell's reference is its region."""
+    """Read a Medit file in text. Each cell's reference is its region."""
     text = re.sub(r"#.*", "", read_text(path))
     parts = re.split(r"(?<!\S)([A-Za-z]\w+)", text)
     if [word.lower() for word in parts[1:2]] != ["meshversionformatted"]:
@@ -62,7 +62,7 @@ def _table(keyword: str, body: str, width: int, last: bool) -> np.ndarray:
 
 
 def read_binary_mesh(path: Path, regions: str | None) -> Elements:
-    """The same in binary."""
+    """Read a Medit file in binary. Each cell's reference is its region."""
     import meshio
 
     return arrays.from_meshio(meshio.medit.read(str(path)), regions)

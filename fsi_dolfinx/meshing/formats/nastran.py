@@ -183,7 +183,8 @@ class _Deck:
                 blocks.append(Block(kind, nodes, groups, shell, self._shells.get(number)))
         note_left_out(fluid, "they are fluid, which is never meshed here")
         note_left_out(self._other, NOT_STRUCTURE)
-        for line in self._own_sections[:1]:
+        if len(faulty := self._own_sections):
+            line = faulty[0]
             logger.warning("%s: an element's own offset and thickness are not applied.", line)
         if self._unread:
             logger.info("Only the mesh is read, and not %s.", ", ".join(self._unread))
@@ -200,7 +201,7 @@ class _Deck:
         return frame.to_global(points)
 
     def _frame(self, system: int) -> Frame:
-        """One system may be defined in another, or by nodes that are."""
+        """A coordinate system, which may be defined in another, or by nodes that are."""
         if system not in self._frames:
             if system not in self._definitions:
                 raise InputError(f"It uses the coordinate system {system}, and does not define it.")

@@ -65,7 +65,7 @@ class Bulk:
         self._path = path
 
     def cards(self) -> Iterator[Card]:
-        """Each, once its continuations are known."""
+        """Yield each card, once its continuations are known."""
         waiting: dict[str, Card] = {}  # by the mark of a continuation that stands apart
         card, mark = None, ""
         for line in self._bulk_lines():
@@ -115,7 +115,7 @@ class Bulk:
                 yield lines[k]
 
     def _lines(self, path: Path, chain: tuple[Path, ...]) -> Iterator[Line]:
-        """Without comments, and with includes in their place."""
+        """The lines without comments, and with includes in their place."""
         texts = enumerate(read_text(path).split("\n"), start=1)
         for number, text in texts:
             if "$" in text:

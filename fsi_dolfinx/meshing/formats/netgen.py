@@ -51,7 +51,7 @@ def read_netgen(path: Path, regions: str | None) -> Elements:
 
 
 def _rows(body: str) -> list[str]:
-    """Those of a section, after their count."""
+    """The rows of a section, after their count."""
     lines = [line for line in body.split("\n") if line.strip()]
     if not lines or len(lines) <= int(lines[0]):
         raise InputError(ENDS_EARLY)
@@ -61,7 +61,7 @@ def _rows(body: str) -> list[str]:
 def _blocks(
     rows: list[str], kinds: dict[int, str], tag_at: int, count_at: int
 ) -> Iterator[tuple[Block, np.ndarray]]:
-    """In each row the nodes follow their count."""
+    """The cells of a section, in each of whose rows the nodes follow their count."""
     tables: dict[int, list[list[int]]] = {}
     for words in map(str.split, rows):
         count = int(words[count_at])

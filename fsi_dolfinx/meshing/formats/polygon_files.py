@@ -94,7 +94,7 @@ def _runs(element: _Element, body: memoryview) -> Iterator[np.ndarray]:
 
 
 def _layout(element: _Element, body: memoryview) -> np.dtype:
-    """That of the first row."""
+    """The layout of the first row."""
     fields: list[tuple] = []
     size = 0
     for name, dtype, counter in element.properties:

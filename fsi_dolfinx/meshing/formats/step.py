@@ -26,7 +26,7 @@ def entities(text: str) -> dict[str, str]:
 
 
 def _check_complete(instances: dict[str, str]) -> None:
-    """If a part of a solid is missing, OpenCASCADE crashes or drops a face."""
+    """Refuse a solid with a piece missing, at which OpenCASCADE would crash or drop a face."""
     due = [number for number, body in instances.items() if _SHELL.match(body)]
     seen = set(due)
     while due:
@@ -78,7 +78,7 @@ def _metres(instances: dict[str, str], number: str) -> float:
 
 
 def names(instances: dict[str, str]) -> set[str]:
-    """Those of its products and solids."""
+    """The names of the file's products and solids."""
     matches = filter(None, map(_NAMED.match, instances.values()))
     return {_decoded(text) for found in matches for text in found.groups("''")} - {""}
 

@@ -18,7 +18,7 @@ logger = logging.getLogger(__name__)
 
 
 def read_stl(path: Path) -> Elements:
-    """Its triangles, each with nodes of its own."""
+    """Read an STL file's triangles, each with nodes of its own."""
     content = read_bytes(path)
     count = int.from_bytes(content[_HEADER - 4 : _HEADER], "little")
     spare = len(content) - _HEADER - count * _RECORD.itemsize

@@ -35,7 +35,7 @@ class Stream:
         return text.decode(errors="replace").strip()
 
     def words(self) -> list[str]:
-        """Those of the next line that has any. There are none at the end of the file."""
+        """The words of the next line that has any. There are none at the end of the file."""
         while self._place < len(self._content):
             if words := self.line().split():
                 return words

@@ -53,7 +53,7 @@ class _File:
         self._count = 0  # of the cells or points that the arrays are on
 
     def read(self, words: list[str]) -> None:
-        """One section."""
+        """Read one section."""
         keyword = words[0].upper()
         match [keyword, *words[1:]]:
             case ["DATASET", kind]:

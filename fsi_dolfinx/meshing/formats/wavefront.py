@@ -11,7 +11,7 @@ from fsi_dolfinx.runtime.text import read_text
 
 
 def read_obj(path: Path) -> Elements:
-    """Its faces. Objects and groups are the surface regions."""
+    """Read an OBJ file's faces. Objects and groups are the surface regions."""
     points: list[list[float]] = []
     faces: dict[tuple[tuple[str, ...], int], list[list[int]]] = {}
     names = {"o": "", "g": ""}

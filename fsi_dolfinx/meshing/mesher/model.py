@@ -129,7 +129,7 @@ def _caps(found: Elements) -> int:
 
 
 def _volume(gmsh: Any) -> float:
-    """Of what is to be filled, as far as it is CAD."""
+    """The volume of what is to be filled, as far as it is CAD."""
     solids = set(gmsh.model.getEntities(3)) & set(gmsh.model.occ.getEntities(3))
     return sum(abs(gmsh.model.occ.getMass(*solid)) for solid in solids)
 

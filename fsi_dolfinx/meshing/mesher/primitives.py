@@ -12,7 +12,7 @@ Named = dict[str, list[int]]
 
 
 def sphere(occ: Any, inner_radius: float) -> Named:
-    """Of radius 1."""
+    """Mesh a ball or a shell of radius 1."""
     outer = occ.addSphere(0, 0, 0, 1)
     if not inner_radius:
         return {"outer": [1]}
@@ -22,14 +22,14 @@ def sphere(occ: Any, inner_radius: float) -> Named:
 
 
 def box(occ: Any, sides: Sequence[float]) -> Named:
-    """With these sides."""
+    """Mesh a block with these sides."""
     occ.addBox(*(-side / 2 for side in sides), *sides)
     names = ("x_min", "x_max", "y_min", "y_max", "z_min", "z_max")
     return {name: [tag] for tag, name in enumerate(names, start=1)}
 
 
 def cylinder(occ: Any, length: float, round_ends: bool) -> Named:
-    """Of radius 1."""
+    """Mesh a rod of radius 1."""
     half = length / 2
     rod = occ.addCylinder(0, 0, -half, 0, 0, 2 * half, 1)
     if round_ends:

@@ -197,7 +197,7 @@ def _weighed(terms: Series, tap: int, first: int) -> Lanes:
 
 @inline
 def write_taps(a: Series, b: Series, taps: np.ndarray, channel: int) -> None:
-    """Those of the product of two series, into `taps` (channels, `TAPS`, `LANES`), latest first."""
+    """Write a product of two series into `taps` (channels, `TAPS`, `LANES`), latest first."""
     even = _term(a, b, 0), _term(a, b, 2), _term(a, b, 4), _term(a, b, 6)
     odd = _term(a, b, 1), _term(a, b, 3), _term(a, b, 5), _term(a, b, 7)
     for tap in range(TAPS // 2):

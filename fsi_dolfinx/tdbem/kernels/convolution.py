@@ -118,7 +118,7 @@ def narrow(past: np.ndarray, now: int, single: np.ndarray) -> float:
 
 @kernel
 def narrow_apart(past: np.ndarray, now: int, single: np.ndarray) -> float:
-    """The same, but `single` is (nodes, 2, steps)."""
+    """Copy the newest past as `narrow` does, into a `single` of shape (nodes, 2, steps)."""
     nodes, _, count = single.shape
     scale = _scale(past, now, count)
     for node in range(nodes):

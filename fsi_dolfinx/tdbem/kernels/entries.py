@@ -109,13 +109,13 @@ def _lowest(table: np.ndarray, row: int, k: int, pair: Pair, single: Lanes) -> L
 
 @inline
 def energy(table: np.ndarray, row: int, k: int, pair: Pair, out: np.ndarray, at: int) -> None:
-    """One group."""
+    """The entries of the scheme `energy`, which has one group."""
     put(out, 0, at, _lowest(table, row, k, pair, _first(table, row, X0 + k)))
 
 
 @inline
 def paper(table: np.ndarray, row: int, k: int, pair: Pair, out: np.ndarray, at: int) -> None:
-    """One group, and the two channels of its own adjoint."""
+    """The entries of the scheme `paper`: one group, and two channels for its own adjoint."""
     put(out, 0, at, _lowest(table, row, k, pair, _second(table, row, X1 + k)))
     direct = _third(table, row, Y2 + k)
     put(out, 0, at + ADJOINT, _both_ways(pair, direct, _third(table, row, Y2_BACK + k)))

@@ -1,1 +1,0 @@
-"""A tolerance in place of a mesh size: the plan, the estimate, and refinement."""

@@ -1,0 +1,106 @@
+"""The meshes of a case's ``[mesh]`` table."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from scipy.spatial.transform import Rotation
+
+from fsi_dolfinx.case.attachments import check_apart
+from fsi_dolfinx.case.schema import Case, MeshTable
+from fsi_dolfinx.meshing import shapes
+from fsi_dolfinx.meshing.files import read_whole
+from fsi_dolfinx.meshing.meshes import distribute
+from fsi_dolfinx.meshing.sizing import ANY_SIZE, Sizing
+from fsi_dolfinx.meshing.whole import SerialMesh
+from fsi_dolfinx.runtime.parallel import available_memory, on_root
+from fsi_dolfinx.studies.scene import Meshed
+
+logger = logging.getLogger(__name__)
+
+
+def mesh_paths(table: MeshTable, folder: Path) -> list[Path]:
+    """The mesh's files, if it has any."""
+    names = [table.file] if isinstance(table.file, str) else table.file or []
+    return [beside(folder, name) for name in names]
+
+
+def beside(folder: Path, name: str) -> Path:
+    """The file that a case in `folder` means by a name."""
+    return folder / (Path.home() / name[2:] if name.startswith("~/") else name)
+
+
+@dataclass(frozen=True)
+class CaseGeometry:
+    """The `Geometry` of a case. Collective.
+
+    Attributes:
+        case: Its tables, as they were typed.
+        folder: That of its file.
+        comm: The ranks.
+    """
+
+    case: Case
+    folder: Path
+    comm: MPI.Comm
+
+    def coarse(self) -> Meshed:
+        """A straight mesh with empty cavities, which shows the thickness of their walls."""
+        table = self.case.mesh
+        sizing = Sizing(
+            table.size or ANY_SIZE,
+            available_memory(self.comm),
+            per_turn=table.per_turn or 0.0,
+            fill=self._fill(cavities=False),
+        )
+        return self.distributed(self._serial(sizing))
+
+    def meshed(self, sizes: Mapping[str, Any]) -> Meshed:
+        """The mesh with a plan's sizes."""
+        case = self.case
+        sizing = Sizing(
+            sizes["size"] or case.mesh.size,
+            available_memory(self.comm),
+            sizes["inner_size"] or case.mesh.inner_size,
+            case.is_curved(),
+            sizes["per_turn"] or case.mesh.per_turn or 0.0,
+            self._fill(cavities=bool(case.fluid.cavity)),
+        )
+        serial = self._serial(sizing)
+        if case.mesh.curved and serial.bulges is None and not serial.remeshable:
+            logger.warning("The mesh has no curved cells, so `curved` has no effect on it.")
+        return self.distributed(serial)
+
+    def distributed(self, serial: SerialMesh) -> Meshed:
+        """Partition a mesh of the case that every rank holds."""
+        check_apart([table for table in self.case.support if table.signal], serial)
+        return Meshed(distribute(serial, self.comm), serial.remeshable, serial)
+
+    def _fill(self, cavities: bool) -> str:
+        if self.case.is_surface():
+            return "shells" if self.case.shell else "nothing"
+        return "cavities" if cavities else "bodies"
+
+    def _serial(self, sizing: Sizing) -> SerialMesh:
+        table = self.case.mesh
+        mesh = on_root(self.comm, lambda: self._made(sizing))
+        if table.rotation:
+            turn = Rotation.from_euler("xyz", table.rotation, degrees=True).as_matrix().T.round(15)
+            bulges = None if mesh.bulges is None else mesh.bulges @ turn
+            mesh = mesh._replace(points=mesh.points @ turn, bulges=bulges)
+        return mesh._replace(points=mesh.points + table.offset) if table.offset else mesh
+
+    def _made(self, sizing: Sizing) -> SerialMesh:
+        table: Any = self.case.mesh
+        if paths := mesh_paths(table, self.folder):
+            files = paths if isinstance(table.file, list) else paths[0]
+            return read_whole(files, sizing, table.scale, table.regions)
+        if table.shape == "sphere":
+            return shapes.sphere(table.radius, table.inner_radius, sizing)
+        if table.shape == "box":
+            return shapes.box(table.lengths, sizing)
+        return shapes.cylinder(table.radius, table.length, table.round_ends, sizing)

@@ -1,0 +1,100 @@
+"""The one sparse matrix T that takes the independent unknowns to those of all the parts.
+
+An unknown is inactive, and zero; or tied, and a sum of others; or independent. The step is solved
+for the independent ones, with the matrix Tᵀ K T. Supports prescribe some of them.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from mpi4py import MPI
+
+import numpy as np
+from scipy.sparse import block_array, coo_array, csr_array, diags_array, eye_array, kron
+
+from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.parts.part import Part
+from fsi_dolfinx.runtime.linalg import Matrix, summed_rows
+
+_LONGEST_CHAIN = 2**10  # of ties to tied unknowns; any longer one is taken for a circle
+
+
+class Constraints:
+    """T for some parts. A rank holds the unknowns that it owns, part after part. Collective.
+
+    Args:
+        parts: All of the target's.
+        units: The `Part.unit` of each, by name.
+        comm: The ranks.
+
+    Attributes:
+        supported: Which of this rank's independent unknowns follow a support.
+    """
+
+    def __init__(self, parts: Sequence[Part], units: Mapping[str, float], comm: MPI.Comm) -> None:
+        self._comm = comm
+        # Globally the unknowns are numbered part by part, and the independent ones rank by rank.
+        counts = np.array(comm.allgather([part.unknowns.owned for part in parts]))
+        ranks = np.repeat(np.tile(np.arange(comm.size), len(parts)), counts.T.ravel())
+        active = np.concatenate([x for part in parts for x in comm.allgather(part.active)])
+        ties = comm.allreduce(_ties(parts, units))
+        tied = np.diff(ties.indptr) > 0
+        mine = ranks == comm.rank
+        supported = np.concatenate([part.supported for part in parts])
+        if comm.allreduce((supported & tied[mine]).any(), op=MPI.LOR):
+            raise InputError("A support holds a point that is tied to another. Hold that one.")
+        independent = np.flatnonzero(active & ~tied)
+        independent = independent[np.argsort(ranks[independent], kind="stable")]
+        self._starts = np.searchsorted(ranks[independent], np.arange(comm.size + 1))
+        self._kept = (active & ~tied)[mine]
+        self.supported = supported[self._kept]
+        self._is_identity = len(parts) == 1 and len(independent) == len(active)
+        if not self._is_identity:
+            self._whole = _resolved(ties, tied)[:, independent]
+            self._rows = self._whole[mine]
+            self._matrix = Matrix.from_rows(self._rows, len(self.supported), comm)
+
+    def expand(self, independent: np.ndarray) -> np.ndarray:
+        """T x for each row x."""
+        return independent if self._is_identity else self._matrix.on_rows(independent)
+
+    def reduce(self, forces: np.ndarray) -> np.ndarray:
+        """Tᵀ f for each row f."""
+        return forces if self._is_identity else np.array([f @ self._matrix for f in forces])
+
+    def independent(self, values: np.ndarray) -> np.ndarray:
+        """The independent unknowns' own entries of each row."""
+        return values[:, self._kept]
+
+    def reduce_rows(self, rows: csr_array, modes: int = 1) -> csr_array:
+        """This rank's rows of Tᵀ B, from its rows of B. Modes run fastest."""
+        if self._is_identity:
+            return rows
+        transpose = kron(self._rows.T, eye_array(modes), format="csr")
+        return summed_rows(transpose @ rows, modes * self._starts, self._comm)
+
+    def reduce_matrix(self, rows: csr_array, modes: int) -> csr_array:
+        """This rank's rows of Tᵀ K T, from its rows of K. Modes run fastest."""
+        if self._is_identity:
+            return rows
+        return self.reduce_rows(rows @ kron(self._whole, eye_array(modes), format="csr"), modes)
+
+
+def _ties(parts: Sequence[Part], units: Mapping[str, float]) -> csr_array:
+    """This rank's share of the weights of all the ties, in scaled units."""
+    sizes = {part.name: part.unknowns.size_global for part in parts}
+    blocks = {(a, b): coo_array((sizes[a], sizes[b])) for a in sizes for b in sizes}
+    for part in parts:
+        for to, weights in part.ties(parts):
+            blocks[part.name, to] += weights * (units[to] / units[part.name])
+    return block_array([[blocks[a, b] for b in sizes] for a in sizes], format="csr")
+
+
+def _resolved(ties: csr_array, tied: np.ndarray) -> csr_array:
+    """Each unknown as a sum of those that are not tied. Each squaring doubles the chains' reach."""
+    matrix = (diags_array(1.0 - tied) + ties).tocsr()
+    for _ in range(_LONGEST_CHAIN.bit_length()):
+        matrix.eliminate_zeros()
+        if not tied[matrix.indices].any():
+            return matrix
+        matrix = matrix @ matrix
+    raise InputError("Some points are tied to each other in a circle. Remove one of those ties.")

@@ -1,0 +1,192 @@
+"""Fluid regions, for their total pressure q. docs/method.md has them under "Other bodies"."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import dolfinx
+import numpy as np
+import ufl
+from scipy.sparse import csr_array
+from typing_extensions import override
+
+from fsi_dolfinx.coupling.body import VELOCITY
+from fsi_dolfinx.coupling.schemes import Scheme
+from fsi_dolfinx.coupling.units import Units
+from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.meshing.vtk_grid import Grid, VtkGrid
+from fsi_dolfinx.parts.compliant_walls import CompliantWalls
+from fsi_dolfinx.parts.domain import Domain
+from fsi_dolfinx.parts.footprint import BYTES_A_NODE, Footprint
+from fsi_dolfinx.parts.integrals import rule_degrees
+from fsi_dolfinx.parts.layout import NOTHING, nodes_of
+from fsi_dolfinx.parts.low_contrast import IncidentResidual, LowContrast, is_low_contrast
+from fsi_dolfinx.parts.mesh_needs import LEAST_CELLS, MeshNeeds, Sampling, Surroundings
+from fsi_dolfinx.parts.part import Equations, Forcing, Part, Values
+from fsi_dolfinx.parts.unknowns import Field
+from fsi_dolfinx.physics.materials import Fluid, impedance_of, resolved_speed
+from fsi_dolfinx.physics.planes import describe
+from fsi_dolfinx.physics.sources import BoundaryData, Source
+from fsi_dolfinx.runtime.linalg import Matrix
+from fsi_dolfinx.runtime.parallel import together
+from fsi_dolfinx.tdbem.images import Mirror
+from fsi_dolfinx.wetting.waterline import heights_over
+
+_SOUND = (
+    1.6  # sound in a region hardly resonates or hardly matters, so it counts as this much longer
+)
+
+
+class FluidRegions(Part):
+    """M q̇ + D q + A ∫q + L u̇ + B N = J, with ∫q as u. It meets the port only through N."""
+
+    name = "fluid"
+    dimensions = (3,)
+    is_potential = True
+
+    def __init__(self, domain: Domain, materials: Mapping[int, Fluid]) -> None:
+        super().__init__(domain, materials)
+        layout = domain.layout
+        self._numbers = list(materials)
+        self.cells = layout.cells(self._numbers)
+        self.space = dolfinx.fem.functionspace(layout.mesh, ("Lagrange", domain.conditions.degree))
+        self.set_space(self.space, {"inner_pressure": Field.whole(self.space, VELOCITY)})
+        self.active = nodes_of(self.space, self.cells) & ~nodes_of(self.space, self._soft_facets())
+
+    def _soft_facets(self) -> np.ndarray:
+        """The facets where q is zero: on soft walls, in empty cavities and in a soft plane."""
+        domain, layout = self.domain, self.domain.layout
+        closed = np.zeros(layout.marks.shape, dtype=bool)
+        closed[domain.wetted.facets.sides()] = True
+        for mirror in domain.conditions.mirrors:
+            closed[self._resting_on(mirror)] |= mirror.rigid
+        soft = [k for k, boundary in layout.boundaries.items() if not impedance_of(boundary)]
+        facets = layout.facing(self._numbers, [NOTHING, *soft])
+        return facets[~closed[tuple(facets.T)]]
+
+    def _resting_on(self, mirror: Mirror) -> tuple[np.ndarray, np.ndarray]:
+        """The cells and sides of the outer facets in a plane, which no fluid's may cross."""
+        walls, layout = self.domain.walls, self.domain.layout
+        facets = walls.facets.where(walls.depths[walls.facets.triangles] == 0)
+        heights = heights_over(mirror, walls.flat.points, walls.flat.triangles)
+        heights = heights[walls.flat.triangles[facets.triangles]]
+        crossing = (heights.min(axis=1) < 0) & np.isin(layout.choice[facets.cells], self._numbers)
+        with together(layout.mesh.comm):
+            if crossing.any():
+                raise layout.refusal(
+                    facets.cells[crossing][0],
+                    f"is of a fluid region with no wall, beyond {describe(mirror)}. End the region "
+                    "at the plane.",
+                )
+        return facets.where((heights == 0).all(axis=1)).sides()
+
+    @override
+    @classmethod
+    def mesh_needs(cls, material: Fluid, surroundings: Surroundings) -> MeshNeeds:
+        speed = resolved_speed(material, surroundings.fluid)
+        return MeshNeeds(surface_speed=speed, wall_speed=_SOUND * speed, inner_speed=_SOUND * speed)
+
+    @override
+    @classmethod
+    def wall_impedance(cls, material: Fluid) -> float:
+        return 0.0
+
+    @override
+    def unit(self, units: Units) -> float:
+        return units.pressure * units.dt
+
+    @override
+    def assemble(self, parts: Sequence[Part], units: Units) -> Equations:
+        domain = self.domain
+        faint = [k for k, fluid in self.materials.items() if is_low_contrast(fluid, units.fluid)]
+        self._low_contrast = None
+        if faint:
+            as_outside = self._matrices(dict.fromkeys(faint, units.fluid))
+            self._low_contrast = LowContrast(domain, faint, self.space, *as_outside)
+        links = {}
+        for part in parts:
+            if part.name == CompliantWalls.name:
+                wet = domain.wet_facets_of(self.materials)
+                links[part.name] = domain.wetted.trace(self.space, wet).coupling
+            elif part.dimensions and "displacement" in part.fields:
+                links[part.name] = self._link(part)
+        mass, stiffness = self._matrices(self.materials)
+        return Equations(mass=mass, stiffness=stiffness, dampings=self._dashpots(), links=links)
+
+    def _matrices(self, fluids: Mapping[int, Fluid]) -> tuple[Matrix, Matrix]:
+        """∫ q χ / ρc² and ∫ ∇q·∇χ / ρ, with these fluids in the cells of some materials."""
+        layout = self.domain.layout
+        compliances = {k: 1 / (fluid.density * fluid.sound_speed**2) for k, fluid in fluids.items()}
+        compliance = layout.cellwise("compliance", compliances)
+        volume = layout.cellwise("volume", {k: 1 / fluid.density for k, fluid in fluids.items()})
+        q = ufl.TrialFunction(self.space)
+        chi = ufl.TestFunction(self.space)
+        cells = layout.cells(list(fluids))
+        dx, dx_slopes = (layout.measure(cells, degree) for degree in rule_degrees(self.space))
+        mass = compliance * q * chi * dx
+        stiffness = volume * ufl.inner(ufl.grad(q), ufl.grad(chi)) * dx_slopes
+        comm = layout.mesh.comm
+        return Matrix.from_form(mass, comm), Matrix.from_form(stiffness, comm)
+
+    def _dashpots(self) -> list[Matrix]:
+        """∫ q χ / Z, on each impedance that the regions may touch."""
+        layout, mesh = self.domain.layout, self.domain.mesh
+        product = ufl.TrialFunction(self.space) * ufl.TestFunction(self.space)
+        forms = [
+            dolfinx.fem.Constant(mesh, 1 / boundary.impedance)
+            * product
+            * layout.measure(layout.facing(self._numbers, [k]), rule_degrees(self.space)[0])
+            for k, boundary in layout.boundaries.items()
+            if boundary.impedance
+        ]
+        return [Matrix.from_form(form, mesh.comm) for form in forms]
+
+    def _link(self, solid: Part) -> csr_array:
+        """This rank's rows of L = ∫ χ (η·n) where the regions meet a solid, with n into it."""
+        layout, mesh = self.domain.layout, self.domain.mesh
+        field = solid.fields["displacement"]
+        facets = layout.facing(self._numbers, list(solid.materials))
+        ds = layout.measure(facets, 2 * field.space.ufl_element().degree + 2)
+        flow = ufl.dot(ufl.TrialFunction(field.space), ufl.FacetNormal(mesh))
+        rows = Matrix.from_form(flow * ufl.TestFunction(self.space) * ds, mesh.comm).rows()
+        owned = solid.unknowns.global_numbers(field.owned_places)
+        columns = np.concatenate(mesh.comm.allgather(owned))[rows.indices]
+        shape = rows.shape[0], solid.unknowns.size_global
+        return csr_array((rows.data, columns, rows.indptr), shape=shape)
+
+    @override
+    def check(self, sources: Sequence[Source]) -> None:
+        if any(isinstance(source, BoundaryData) for source in sources):
+            raise InputError("BoundaryData cannot drive fluid regions. Use a wave or a load.")
+
+    @override
+    def forcing(self, sources: Sequence[Source], scheme: Scheme, units: Units) -> Forcing:
+        if self._low_contrast is None:
+            return Forcing()
+        return IncidentResidual(self.name, self._low_contrast, sources, scheme, units)
+
+    @override
+    def picture(self) -> Callable[[Values], Grid]:
+        grid = VtkGrid(self.space, self.cells)
+        return lambda values: grid.showing({"pressure": grid.at_points(values(VELOCITY))})
+
+    @override
+    def footprint(self) -> Footprint:
+        node_bytes = BYTES_A_NODE[self.domain.conditions.degree]
+        return Footprint.of_cells(self.space, self.cells, 1, node_bytes)
+
+    @override
+    def sampling(self, frequency: float) -> Sampling:
+        conditions = self.domain.conditions
+        speeds = {k: resolved_speed(x, conditions.fluid) for k, x in self.materials.items()}
+        count = 1 / (frequency * self.domain.layout.crossing_time(speeds))
+        what = "elements a wavelength in a fluid region"
+        return Sampling(count, LEAST_CELLS[conditions.degree], what)
+
+    @override
+    def mass(self, measures: np.ndarray) -> float:
+        densities = {k: fluid.density for k, fluid in self.materials.items()}
+        return self.domain.layout.weighted_sum(densities, measures)
+
+    @override
+    def survey(self, frequency: float) -> dict[str, Any]:
+        return {"fluid_unknowns": self.unknowns.comm.allreduce(int(self.active.sum()))}

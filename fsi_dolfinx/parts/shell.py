@@ -1,0 +1,200 @@
+"""Shells: triangles on a middle surface, with a rotation beside the displacement."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+import ufl
+from typing_extensions import override
+
+from fsi_dolfinx.errors import InputError, warn_accuracy
+from fsi_dolfinx.meshing.vtk_grid import Grid, VtkGrid
+from fsi_dolfinx.parts import shell_law
+from fsi_dolfinx.parts.domain import Domain
+from fsi_dolfinx.parts.footprint import Footprint
+from fsi_dolfinx.parts.gauges import MOTIONS, field_gauge, motion_at_points, von_mises
+from fsi_dolfinx.parts.integrals import ELASTIC, constants_of, integrated
+from fsi_dolfinx.parts.layout import NOTHING, Layout, nodes_of
+from fsi_dolfinx.parts.mesh_checks import check_uncracked
+from fsi_dolfinx.parts.mesh_needs import MeshNeeds, Surroundings, bending_speed
+from fsi_dolfinx.parts.part import Gauge, Values
+from fsi_dolfinx.parts.shell_points import ShellPoint
+from fsi_dolfinx.parts.stresses import Stress
+from fsi_dolfinx.parts.structure import Structure
+from fsi_dolfinx.physics.materials import Shell, for_band
+from fsi_dolfinx.physics.probes import Probe
+from fsi_dolfinx.runtime.parallel import joined, together
+from fsi_dolfinx.wetting.walls import fronts
+
+_THICK = 0.1  # of the bodies' breadth, where shell theory is off by a fifth
+_BENDING = 5.0  # bending waves count as this much longer, which leaves two cells to each
+_UNKNOWNS_A_NODE = 5  # on the mean, with the rotations on the edges
+_BYTES_A_NODE = 3e3
+
+
+class Shells(Structure):
+    """The shell elements of `shell_law`, which have one degree."""
+
+    dimensions = (2,)
+    fixed_degree = 2
+
+    def __init__(self, domain: Domain, materials: Mapping[int, Shell]) -> None:
+        super().__init__(domain, materials)
+        layout, mesh, conditions = domain.layout, domain.mesh, domain.conditions
+        if conditions.degree != self.fixed_degree:
+            raise InputError(
+                f"Shells have the degree 2; got {conditions.degree!r}. Leave `degree` out."
+            )
+        if conditions.flooded:
+            raise InputError(
+                "A flooded shell is wet on both sides, which is not supported. Use a solid."
+            )
+        assert domain.thickness is not None
+        self.thickness = domain.thickness
+        solids = {k: for_band(shell.material, conditions.band) for k, shell in materials.items()}
+        thickness = layout.cellwise("t", {k: self.thickness[layout.cells([k])] for k in materials})
+        density, lame_lambda, lame_mu = constants_of(layout, solids, *ELASTIC)
+        self.law = shell_law.Law(mesh, density, lame_lambda, lame_mu, thickness)
+        space = shell_law.shell_space(mesh)
+        both = ufl.TrialFunction(space), ufl.TestFunction(space)
+        degrees = shell_law.VALUE_DEGREE, shell_law.STRAIN_DEGREE
+        forms, losses = integrated(
+            layout, solids, self.law.inertial(*both), self.law.elastic(*both), degrees
+        )
+        self.set_forms(forms, ["rotation"], losses)
+        self._check_apart()
+        self.set_supports()
+
+    def _check_apart(self) -> None:
+        space = self.displacement.space
+        others = np.setdiff1d(np.arange(len(self.thickness)), self.cells)
+        shared = nodes_of(space, self.cells) & nodes_of(space, others)
+        if self.unknowns.comm.allreduce(shared.sum()):
+            raise InputError(
+                "A shell joined to a boundary is not supported. Make that part a shell too, and "
+                "hold it with a support."
+            )
+
+    @override
+    @classmethod
+    def mesh_needs(cls, material: Shell, surroundings: Surroundings) -> MeshNeeds:
+        given = np.ravel(material.thickness)
+        least = surroundings.comm.allreduce(given[given > 0].min(initial=math.inf), op=MPI.MIN)
+        speed = bending_speed(material.material, least if least < math.inf else 1.0, surroundings)
+        return MeshNeeds(wall_speed=_BENDING * speed, resonant=True)
+
+    @override
+    @classmethod
+    def wall_thickness(cls, layout: Layout, materials: Mapping[int, Shell]) -> np.ndarray:
+        check_uncracked(layout.mesh)
+        with together(layout.mesh.comm):
+            thickness = _thickness_of(layout, materials)
+        _warn_if_thick(layout.mesh, thickness)
+        return thickness
+
+    @override
+    def gauge(self, probe: Probe) -> Gauge | None:
+        if probe.quantity not in (*MOTIONS, "von_mises"):
+            return None
+        point = ShellPoint(self.domain.mesh, self.cells, self.thickness, probe.point)
+        if probe.quantity in MOTIONS:
+            derivative = MOTIONS[probe.quantity]
+            return field_gauge(self.displacement, point.located, derivative, point.distance)
+        stress, located = self._stress, point.located
+
+        def share(values: Values) -> float:
+            """The stress on the nearer face, or in the middle half of the wall the higher."""
+            self.domain.fixed_mesh.check()
+            faces = von_mises(_on_faces(stress, values, located.cells, point.weights))
+            return (faces * point.faces).max(axis=1).sum() / located.counts[0]
+
+        return Gauge(share, distance=point.distance)
+
+    @cached_property
+    def _stress(self) -> Stress:
+        def flat(solution: Any) -> Any:
+            faces = self.law.face_stresses(*ufl.split(solution))
+            return ufl.as_vector([faces[index] for index in np.ndindex(2, 3, 3)])
+
+        return Stress(self.spaces[-1].space, flat, 1)
+
+    @override
+    def picture(self) -> Callable[[Values], Grid]:
+        comm, cells, stress = self.unknowns.comm, self.cells, self._stress
+        grid = VtkGrid(self.displacement.space, cells)
+        turned = fronts(self.domain.walls, self.domain.mesh)[cells] < 0
+
+        def draw(values: Values) -> Grid:
+            faces = _on_faces(stress, values, cells, np.full((len(cells), 3), 1 / 3))
+            faces[turned] = faces[turned, ::-1]
+            front, back = joined(comm, faces).swapaxes(0, 1)
+            by_cell = {
+                "stress_front": front,
+                "stress_back": back,
+                "von_mises_front": von_mises(front),
+                "von_mises_back": von_mises(back),
+                "von_mises": np.maximum(von_mises(front), von_mises(back)),
+                "thickness": joined(comm, self.thickness[cells]),
+            }
+            return grid.showing(motion_at_points(grid, self.displacement, values), by_cell)
+
+        return draw
+
+    @override
+    def footprint(self) -> Footprint:
+        return self.cell_footprint(_UNKNOWNS_A_NODE, _BYTES_A_NODE)
+
+    @override
+    def mass(self, measures: np.ndarray) -> float:
+        densities = {k: shell.material.density for k, shell in self.materials.items()}
+        return self.domain.layout.weighted_sum(densities, measures * self.thickness)
+
+    @override
+    def survey(self, frequency: float) -> dict[str, Any]:
+        triangles = self.unknowns.comm.allreduce(len(self.cells))
+        return super().survey(frequency) | {"shell_triangles": triangles}
+
+
+def _on_faces(stress: Stress, values: Values, cells: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The tensors (cells, 2, 9) at barycentric `weights`. A cell's normal leaves the first face."""
+    tensors = stress.of(values, cells).x.array.reshape(-1, 2, 9)
+    return np.einsum("ck,ckfs->cfs", weights, tensors[stress.space.dofmap.list[cells]])
+
+
+def _thickness_of(layout: Layout, shells: Mapping[int, Shell]) -> np.ndarray:
+    """The thickness of each owned cell, checked. A boundary has none."""
+    if (layout.choice == NOTHING).any():
+        raise layout.unassigned(np.flatnonzero(layout.choice == NOTHING)[0])
+    found = np.zeros(len(layout.choice))
+    for k, shell in shells.items():
+        given: Any = shell.thickness
+        cells = layout.cells([k])
+        if np.ndim(given) and (np.ndim(given) > 1 or len(given) < len(found)):
+            raise InputError(
+                f"thickness must be a number, or have one for each of {len(found)} cells."
+            )
+        found[cells] = given[cells] if np.ndim(given) else given
+        lacking = cells[~(np.isfinite(found[cells]) & (found[cells] > 0))]
+        if len(lacking):
+            raise layout.refusal(
+                lacking[0], "has no thickness from a plain shell section. Give its region one."
+            )
+    return found
+
+
+def _warn_if_thick(mesh: dolfinx.mesh.Mesh, thickness: np.ndarray) -> None:
+    """Warn of a wall that is no shell, as when its thickness is in millimetres. Collective."""
+    thickest = mesh.comm.allreduce(thickness.max(initial=0.0), op=MPI.MAX)
+    x = mesh.geometry.x
+    bounds = np.array(mesh.comm.allgather([x.max(0, initial=-np.inf), -x.min(0, initial=np.inf)]))
+    breadth = np.median(bounds.max(axis=0).sum(axis=0))
+    if thickest > _THICK * breadth:
+        warn_accuracy(
+            f"A shell is {thickest:g} m thick, in bodies that are {breadth:.3g} m across. Give the "
+            "thickness in metres, or mesh so thick a wall as a solid."
+        )

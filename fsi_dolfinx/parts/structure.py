@@ -1,0 +1,160 @@
+"""What solids, shells and users' forms share: M ü + D u̇ + A u + Cᵀp = F − H, from UFL forms."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+import ufl
+from scipy.sparse import csr_array
+from typing_extensions import override
+
+from fsi_dolfinx.coupling.body import Incidence
+from fsi_dolfinx.coupling.schemes import Scheme
+from fsi_dolfinx.coupling.units import Units
+from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.parts.changes import ChangeDetector, form_changes
+from fsi_dolfinx.parts.footprint import Footprint
+from fsi_dolfinx.parts.integrals import Loss
+from fsi_dolfinx.parts.layout import nodes_of
+from fsi_dolfinx.parts.loads import Loads, field_of_load
+from fsi_dolfinx.parts.part import Equations, Forcing, Part
+from fsi_dolfinx.parts.supports import PrescribedMotion, Supports
+from fsi_dolfinx.parts.unknowns import Field, fields_of
+from fsi_dolfinx.physics.sources import Load, Source, SupportMotion
+from fsi_dolfinx.runtime.linalg import Matrix
+from fsi_dolfinx.runtime.parallel import together
+
+_LOSSES = 0.25  # what a lossy material's matrix and strains add to the bytes of the others
+
+
+class Structure(Part):
+    """A part in the domain's cells whose first field is the displacement.
+
+    Its space covers the whole mesh, so that users' conditions and loads need no submesh.
+
+    Attributes:
+        cells: This rank's cells of the part.
+        forms: ``"stiffness"``, ``"mass"`` and perhaps ``"damping"``.
+        spaces: Those that loads and supports may be written on: each field's, and that of all.
+    """
+
+    name = "solid"
+    driven_by = Load, SupportMotion
+
+    def set_forms(
+        self,
+        forms: Mapping[str, ufl.Form],
+        further_fields: Sequence[str] = (),
+        losses: Sequence[Loss] = (),
+    ) -> None:
+        """Take the unknowns of some forms, in the part's cells. Then call `set_supports`."""
+        space = forms["mass"].arguments()[0].ufl_function_space()
+        self.forms = forms
+        self.losses = losses
+        self.cells = self.domain.layout.cells(list(self.materials))
+        self.set_space(space, fields_of(space, ["displacement", *further_fields]))
+        self.displacement = self.fields["displacement"]
+        self.spaces = [*self.fields.values(), Field.whole(space)]
+        for field in self.fields.values():
+            inside = nodes_of(field.space, self.cells)
+            self.active[field.owned_places] = np.repeat(inside, field.space.dofmap.index_map_bs)
+
+    def set_supports(self) -> None:
+        """Take the domain's Dirichlet conditions, once the active unknowns are known."""
+        with together(self.unknowns.comm):
+            self.supports = Supports(self.domain.conditions.bcs, self.spaces, self.unknowns.owned)
+            self.supports.check_at_rest()
+        self.supports.check_on(self.active, self.unknowns.comm)
+        self.supported = self.supports.fixed & self.active
+
+    def dashpots(self) -> list[ufl.Form]:
+        """Further terms of D, each on facets of its own."""
+        return []
+
+    @override
+    def assemble(self, parts: Sequence[Part], units: Units) -> Equations:
+        domain, comm = self.domain, self.unknowns.comm
+        self._changes = changes = form_changes(self.forms.values())
+        self.trace = domain.wetted.trace(
+            self.displacement.space, domain.wet_facets_of(self.materials)
+        )
+        coupling = self.trace.coupling.tocoo()
+        places = self.displacement.places[coupling.row], coupling.col
+        matrices = {name: Matrix.from_form(form, comm) for name, form in self.forms.items()}
+        dampings = [Matrix.from_form(form, comm) for form in self.dashpots()]
+        return Equations(
+            mass=matrices.pop("mass"),
+            stiffness=matrices.pop("stiffness"),
+            dampings=[*dampings, *matrices.values()],
+            losses=[
+                (loss.relaxation, Matrix.from_form(loss.stiffness, comm)) for loss in self.losses
+            ],
+            coupling=csr_array((coupling.data, places), (self.unknowns.owned, coupling.shape[1])),
+            is_current=lambda: not comm.allreduce(changes.changed(), op=MPI.LOR),
+        )
+
+    @override
+    def check(self, sources: Sequence[Source]) -> None:
+        self.supports.check_at_rest()
+        for source in sources:
+            if isinstance(source, Load):
+                field_of_load(source, self.spaces)
+            elif isinstance(source, SupportMotion):
+                self.supports.check_motion(source)
+
+    @override
+    def forcing(self, sources: Sequence[Source], scheme: Scheme, units: Units) -> Forcing:
+        return _StructureForcing(self, self._changes, sources, scheme, units.dt)
+
+    def cell_footprint(self, each: float, node_bytes: float) -> Footprint:
+        """The footprint with `each` unknowns at a node, where three take `node_bytes`."""
+        node_bytes *= 1 + _LOSSES * bool(self.losses)
+        return Footprint.of_cells(self.displacement.space, self.cells, each, node_bytes)
+
+    @override
+    def survey(self, frequency: float) -> dict[str, Any]:
+        return {"solid_unknowns": self.unknowns.comm.allreduce(int(self.active.sum()))}
+
+
+class _StructureForcing(Forcing):
+    """The force F − H, and the supports' motion."""
+
+    def __init__(
+        self,
+        part: Structure,
+        changes: ChangeDetector,
+        sources: Sequence[Source],
+        scheme: Scheme,
+        dt: float,
+    ) -> None:
+        self._part = part
+        self._changes = changes
+        self._scheme = scheme
+        self._dt = dt
+        loads = [source for source in sources if isinstance(source, Load)]
+        self._loads = Loads(loads, part.spaces, part.domain.fixed_mesh, part.active)
+        motions = [source for source in sources if isinstance(source, SupportMotion)]
+        self._motion = PrescribedMotion(part.supports, motions, scheme, dt, part.unknowns.comm)
+
+    @override
+    def forces(self, incidence: Incidence) -> Mapping[str, np.ndarray]:
+        part, scheme = self._part, self._scheme
+        if part.unknowns.comm.allreduce(self._changes.changed(), op=MPI.LOR):
+            raise InputError(
+                "A Constant or a Function in the Forms changed during a march, whose matrices are "
+                "fixed. Change it between marches."
+            )
+        tested = np.zeros((scheme.modes, part.unknowns.size))
+        tested[:, part.displacement.places] = [
+            (part.trace.tests @ h.T).ravel() for h in incidence.traction
+        ]
+        force = -np.array([part.unknowns.summed(row) for row in tested])
+        if self._loads:
+            force += scheme.tests @ self._loads.at((incidence.step - 1 + scheme.nodes) * self._dt)
+        return {part.name: force}
+
+    @override
+    def prescribed(self, step: int, u: np.ndarray) -> np.ndarray | None:
+        return self._motion.velocity(step, u)

@@ -1,0 +1,1 @@
+"""How the equations of one step are solved."""

@@ -1,0 +1,1 @@
+"""The scene, and the driver that plans, checks, marches and refines it."""

@@ -1,0 +1,126 @@
+"""The one driver: it meshes, plans, checks, marches and refines a scene."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fsi_dolfinx.physics.signals import band_of
+from fsi_dolfinx.physics.timing import delays_of
+from fsi_dolfinx.runtime.notices import held_back, quietly
+from fsi_dolfinx.studies.discretisation import Discretisation
+from fsi_dolfinx.studies.plan import MESH_SETTINGS, Plan, default_step, with_defaults
+from fsi_dolfinx.studies.planning import Planner, Requirements, Shape
+from fsi_dolfinx.studies.refinement import Refinement
+from fsi_dolfinx.studies.run import Answers, Run
+from fsi_dolfinx.studies.scene import Meshed, Scene
+from fsi_dolfinx.studies.sources import signals_at
+
+logger = logging.getLogger(__name__)
+
+
+class Study:
+    """A scene, and the runs that it calls for. Collective.
+
+    Attributes:
+        run: The present run, once the study has begun or resumed.
+        refinement: The way to the tolerance, if the scene has one.
+    """
+
+    run: Run
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        self.refinement: Refinement | None = None
+        self._delays: Sequence[float | None] | None = None  # of the first run, for all the others
+        self._last_mesh: tuple[Mapping[str, Any], Meshed] | None = None
+        self._notices: list[logging.LogRecord] = []
+
+    def begin(self) -> None:
+        """Set up the first run. No long work is done."""
+        scene = self.scene
+        if scene.tolerance is None:
+            mesh = self._mesh({name: scene.settings.get(name) for name in MESH_SETTINGS})
+            self.run = self._set_up(scene, mesh, with_defaults(scene.settings))
+            return
+        with quietly():
+            coarse = scene.geometry.coarse()
+        planner = self._planner(coarse)
+
+        def shape_at(sizes: Mapping[str, Any]) -> Shape:
+            mesh = self._mesh(sizes, planning=True) if sizes else coarse
+            with quietly():
+                return Shape.of(mesh.data.mesh, planner.needs.thin_walled, scene.mirrors)
+
+        self.refinement = Refinement(planner, self._build)
+        self.run = self.refinement.start(planner.first(shape_at))
+
+    def resume(
+        self,
+        mesh: Meshed,
+        step: float,
+        distant_pairs: bool | float,
+        delays: Sequence[float | None],
+        refinement: Mapping[str, Any] | None,
+        same_question: bool,
+    ) -> None:
+        """Set up a run again with all that was chosen for it, and with `Refinement.snapshot`."""
+        self._delays = delays
+        settings = with_defaults(self.scene.settings) | {"step": step}
+        if refinement is not None:
+            self.refinement = Refinement(self._planner(mesh), self._build)
+            settings = self.refinement.restore(refinement, same_question).settings
+        self.run = self._set_up(replace(self.scene, distant_pairs=distant_pairs), mesh, settings)
+
+    def finish(self, march: Callable[[Run], Answers] = Run.complete) -> Answers:
+        """Have `march` complete each run, until the last; and return that one's answers."""
+        while True:
+            if self.refinement:
+                self.refinement.prepare(self.run)
+            answers = march(self.run)
+            following = self.refinement and self.refinement.judge(self.run, answers)
+            if not following:
+                return answers
+            self.run = following
+
+    def _planner(self, mesh: Meshed) -> Planner:
+        scene = self.scene
+        with quietly():
+            contents = scene.contents(mesh.data, 1)
+        signals = signals_at(mesh.data.mesh, contents.sources) if scene.probes else []
+        needs = Requirements.of(scene, contents.sections, signals, mesh.data.mesh.comm)
+        given = dict(scene.settings)
+        if scene.solver.multigrid:
+            given.setdefault("scheme", "energy")
+        if not mesh.remeshable:
+            given = {name: value for name, value in given.items() if name not in MESH_SETTINGS}
+        return Planner(needs, given, mesh.remeshable)
+
+    def _build(self, plan: Plan) -> Run:
+        return self._set_up(self.scene, self._mesh(plan.sizes), plan.settings)
+
+    def _mesh(self, sizes: Mapping[str, Any], planning: bool = False) -> Meshed:
+        """The mesh of some sizes. Its notices wait until it is used for more than `planning`."""
+        if self._last_mesh is None or self._last_mesh[0] != sizes:
+            with held_back() as self._notices:
+                self._last_mesh = sizes, self.scene.geometry.meshed(sizes)
+        while self._notices and not planning:
+            notice = self._notices.pop(0)
+            logger.log(notice.levelno, "%s", notice.getMessage())
+        return self._last_mesh[1]
+
+    def _set_up(self, scene: Scene, mesh: Meshed, settings: Mapping[str, Any]) -> Run:
+        contents = scene.contents(mesh.data, settings["degree"])
+        band = band_of(signals_at(mesh.data.mesh, contents.sources), scene.until)
+        if "step" not in settings:
+            top = max([band, *np.ravel(scene.echo.frequencies if scene.echo else [])])
+            step = default_step(mesh.data.mesh, scene.fluid.sound_speed, top, settings)
+            settings = {**settings, "step": step}
+        problem = Discretisation.of(scene, mesh, contents, Plan(**settings), band)
+        run = Run(problem, contents.sources, scene.probes, scene.until, scene.echo, self._delays)
+        self._delays = delays_of(run.sources)
+        if scene.tolerance is None:
+            run.warn_if_coarse()
+        return run

@@ -1,0 +1,221 @@
+"""Estimating a run's error from another's, and refining until it is within the tolerance."""
+
+import dataclasses
+import gc
+import json
+import logging
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from fsi_dolfinx.errors import TooLargeError, warn_accuracy
+from fsi_dolfinx.runtime.notices import quietly
+from fsi_dolfinx.studies.plan import Plan
+from fsi_dolfinx.studies.planning import Planner
+from fsi_dolfinx.studies.run import Answers, Run
+from fsi_dolfinx.wetting.recovery import creased
+
+SETTLED = 0.25  # of the tolerance, is what an echo's end may leave
+_RATIO = 1.4  # of the size and the step of a run to compare with
+_LEAST_RATIO = 1.15  # below this, two meshes count as the same
+_FACTORS = 1.3, 1.8  # the least and the most of one refinement
+_MARGIN = 1.08
+# Estimates assume no more than the true order, which is 3.5 to 5 on a smooth body.
+_SMOOTH, _ROUGH, _SHOCK = 3.5, 1.5, 0.75
+_SAFETY = 1.25  # on each estimate, since two runs alone cannot confirm the order
+_MOST_GAIN = 2.5  # the most by which the finer of two runs is taken to be better
+_HOPELESS = 3.0  # a further refinement, which would take about 250 times as long
+_STALLED = 0.8  # of the estimate before
+_MOST_ROUNDS = 6
+_STRENGTH = "the target strength"
+_ANSWER_KEYS = "table", "amplitudes", "doubt"  # in a snapshot, the fields of `Answers`
+
+logger = logging.getLogger(__name__)
+
+
+class Reference(NamedTuple):
+    """Another run's answers, and how much coarser it was."""
+
+    answers: Answers
+    ratio: float
+
+
+class Refinement:
+    """The runs towards one tolerance. Collective.
+
+    Args:
+        planner: It knows the tolerance.
+        build: Sets a plan up. All that it sets up must have the same delays.
+
+    Attributes:
+        estimate: The present run's error, once it has been judged.
+        limit: What keeps that above the tolerance, if anything does.
+    """
+
+    def __init__(self, planner: Planner, build: Callable[[Plan], Run]) -> None:
+        self._planner = planner
+        self._build = build
+        self._reference: Reference | None = None
+        self._rounds = 0
+        self.estimate = math.inf
+        self.limit: str | None = None
+
+    def start(self, plan: Plan) -> Run:
+        """The first run: this plan, or the finest below it that fits in memory."""
+        for _ in range(_MOST_ROUNDS):
+            try:
+                return self._build(plan)
+            except TooLargeError:
+                plan = self._planner.finer(plan, 1 / _FACTORS[0])
+        return self._build(plan)
+
+    def prepare(self, run: Run) -> None:
+        """Make the run to compare with, unless there is one."""
+        if self._reference is None:
+            for plan in self._planner.comparisons(run.problem.plan, _RATIO):
+                with quietly():
+                    other = self._build(plan)
+                if ratio := _ratio(run, other):
+                    break
+            logger.info("A run for the estimate, with %s.", plan)
+            with quietly():
+                self._reference = Reference(other.complete(), ratio or _RATIO)
+            del other
+        gc.collect()  # the last run's factor must go before the next is made
+        logger.info("Solving with %s.", run.problem.plan)
+
+    def judge(self, run: Run, answers: Answers) -> Run | None:
+        """Estimate the error of a finished run, and return the next if one is called for."""
+        tolerance, before = self._planner.needs.tolerance, self.estimate
+        errors = self._errors(run, answers)
+        worst = max(errors, key=errors.__getitem__)
+        self.estimate = errors[worst]
+        self._rounds += 1
+        logger.info("The error is about %.2g%%, most in %s.", 100 * self.estimate, worst)
+        if self.estimate <= tolerance:
+            return None
+        order = self._order(run, worst)
+        if order == _SMOOTH:
+            order = self._planner.scheme.order - 0.5
+        needed = (self.estimate / tolerance) ** (1 / order)
+        factor = min(max(_MARGIN * needed, _FACTORS[0]), _FACTORS[1])
+        restricted = self._planner.given.keys() - {"scheme"} or not self._planner.remeshable
+        slow = order < _SMOOTH and needed > _HOPELESS and self._rounds > 1
+        stalled = self.estimate > _STALLED * before and (restricted or order < _SMOOTH)
+        if worst == _STRENGTH and answers.truncation_error > self.estimate / 2:
+            self.limit = "the end of the run, at which the body still rings"
+        elif slow or stalled or self._rounds >= _MOST_ROUNDS:
+            self.limit = self._cause(run, worst)
+        elif following := self._following(run, answers, factor, worst):
+            return following
+        warn_accuracy(
+            f"The error is about {self.estimate:.2%} in {worst}, above the tolerance of "
+            f"{tolerance:.2%}. It is limited by {self.limit}."
+        )
+        return None
+
+    def _following(self, run: Run, answers: Answers, factor: float, worst: str) -> Run | None:
+        present = run.problem.plan
+        for plan in dict.fromkeys(self._planner.finer(present, f) for f in (factor, _FACTORS[0])):
+            if plan == present:
+                self.limit = self._cause(run, worst)
+                return None
+            try:
+                with quietly():
+                    following = self._build(plan)
+            except TooLargeError:
+                continue
+            ratio = _ratio(following, run)
+            self._reference = Reference(answers, ratio) if ratio else None
+            return following
+        self.limit = "the memory, which a finer run would exceed"
+        return None
+
+    def _errors(self, run: Run, answers: Answers) -> dict[str, float]:
+        """The estimate for each probe, and for the target strength."""
+        assert self._reference is not None
+        other, ratio = self._reference
+        differences = {}
+        if run.probes:
+            rows = other.table[other.table[:, 0] <= answers.table[-1, 0]]
+            ours = CubicSpline(answers.table[:, 0], answers.table)(rows[:, 0])
+            for name, column in run.sampler.columns.items():
+                differences[repr(name)] = _relative(rows[:, column], ours[:, column])
+        if answers.amplitudes.size:
+            differences[_STRENGTH] = _relative(np.abs(other.amplitudes), np.abs(answers.amplitudes))
+        errors = {}
+        for name, difference in differences.items():
+            gain = abs(ratio ** self._order(run, name) - 1)
+            errors[name] = _SAFETY * difference / min(gain, _MOST_GAIN)
+            errors[name] += answers.truncation_error * (name == _STRENGTH)
+        return errors
+
+    def _order(self, run: Run, name: str) -> float:
+        if self._planner.needs.jumps and name != _STRENGTH:
+            return _SHOCK
+        rough = _is_stress(run, name) or len(creased(run.model.port.surface))
+        return _ROUGH if rough or self._planner.scheme.order == 2 else _SMOOTH
+
+    def _cause(self, run: Run, worst: str) -> str:
+        planner = self._planner
+        causes = []
+        if planner.needs.jumps and worst != _STRENGTH:
+            causes.append("the shock front, which no mesh resolves")
+        if not planner.remeshable:
+            causes.append("the given mesh")
+        if given := sorted(planner.given.keys() - {"scheme"}):
+            causes.append(f"the given {', '.join(given)}")
+        if _is_stress(run, worst):
+            causes.append("the stress, which has no finite value at a corner or a support's edge")
+        elif not causes and len(creased(run.model.port.surface)):
+            causes.append("the body's sharp edges, where the error falls slowly")
+        return ", or ".join(causes) or "slow convergence, as of long ringing or a very weak signal"
+
+    def snapshot(self, run: Run) -> dict[str, Any]:
+        """All that `restore` needs to go on with a run for which `prepare` has been called."""
+        assert self._reference is not None
+        return {
+            "plan": json.dumps(dataclasses.asdict(run.problem.plan)),
+            "remeshable": self._planner.remeshable,
+            "rounds": self._rounds,
+            "estimate": self.estimate,
+            "ratio": self._reference.ratio,
+            "answers": dict(zip(_ANSWER_KEYS, self._reference.answers, strict=True)),
+        }
+
+    def restore(self, saved: Mapping[str, Any], same_question: bool) -> Plan:
+        """Return the plan of a snapshot's run. Its reference serves only the same question."""
+        self._rounds = int(saved["rounds"])
+        if same_question:
+            self.estimate = float(saved["estimate"])
+            answers = Answers(*(saved["answers"][key] for key in _ANSWER_KEYS))
+            self._reference = Reference(answers, float(saved["ratio"]))
+        return Plan(**json.loads(str(saved["plan"])))
+
+
+def _is_stress(run: Run, name: str) -> bool:
+    return any(repr(n) == name and p.quantity == "von_mises" for n, p in run.probes.items())
+
+
+def _ratio(run: Run, other: Run) -> float | None:
+    """How much coarser the other run is, or None unless it differs in every respect."""
+    plan, other_plan = run.problem.plan, other.problem.plan
+    facets, hats = (
+        math.sqrt(ours / theirs)
+        for ours, theirs in (
+            [len(x.model.body.domain.walls.flat.triangles) for x in (run, other)],
+            [len(x.model.port.surface.triangles) for x in (run, other)],
+        )
+    )
+    step = other_plan.step / plan.step
+    solid = facets > _LEAST_RATIO or other_plan.degree != plan.degree
+    if not solid or step < _LEAST_RATIO or 1 / _LEAST_RATIO < hats < _LEAST_RATIO:
+        return None
+    return min(step, hats, 1 / 2 if other_plan.degree > plan.degree else math.inf)
+
+
+def _relative(other: np.ndarray, ours: np.ndarray) -> float:
+    return float(np.linalg.norm(other - ours) / (np.linalg.norm(ours) or 1))
