@@ -44,7 +44,7 @@ def eigenvalues(problem):
 
 
 def assert_no_growth(found, resting):
-    """All the roots are in the unit circle, but for those at 1: `resting` fields, and rigid motions.
+    """All roots are in the unit circle, but for those at 1: `resting` fields, and rigid motions.
 
     A rigid motion is a double root, which rounding splits by its square root but evenly. So the
     roots at 1 are counted, and their sum shows a growth that is far below their own scatter.
