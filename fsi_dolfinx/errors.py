@@ -11,6 +11,9 @@ from typing import Any
 _HUGE = 1e30  # no quantity in SI units is beyond this, and its powers still fit in a double
 
 
+_MISSPELT = 0.65  # by difflib's ratio: any name that is less alike is another word
+
+
 class InputError(ValueError):
     """Something that the user gave cannot be used. The message names the cause and the cure."""
 
@@ -82,7 +85,9 @@ def check_direction(name: str, value: Any) -> tuple[float, float, float]:
 def unknown(kind: str, name: object, known: Iterable[object]) -> str:
     """The message for a name that does not exist: the nearest one, and all that do."""
     names = [str(option) for option in known]
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.4)
+    typed = str(name).lower()
+    nearest = difflib.get_close_matches(typed, names, n=1, cutoff=_MISSPELT)
+    nearest += [x for x in names if min(len(x), len(typed)) > 2 and (typed in x or x in typed)]
     guess = f" Did you mean {nearest[0]!r}?" if nearest else ""
     choices = f"Choose from: {', '.join(names)}." if names else "There are none."
     return f"There is no {kind} {name!r}.{guess} {choices}"

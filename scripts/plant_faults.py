@@ -70,9 +70,9 @@ FAULTS = [
     ),
     Fault(
         "a lag of one step in the loads",
-        "parts/structure.py",
-        "(incidence.step - 1 + scheme.nodes)",
-        "(incidence.step - 2 + scheme.nodes)",
+        "parts/loads.py",
+        "load.signal, np.zeros(1))",
+        "load.signal, np.zeros(1) + incidence.signals._dt)",
         "coupling/test_spheres.py parts/test_habits.py -k 'hollow or load'",
     ),
     Fault(

@@ -1,6 +1,7 @@
 """Everything that a run writes. The methods are collective, and rank 0 does the writing."""
 
 import dataclasses
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +10,19 @@ import numpy as np
 from fsi_dolfinx.case.schema import Case
 from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.coupling.stepper import Energies
+from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.io import checkpoint, fields, results, tables
 from fsi_dolfinx.io.files import replacing
 from fsi_dolfinx.meshing.vtk_grid import Grid
 from fsi_dolfinx.post.frame import Frame
-from fsi_dolfinx.post.shock_spectra import shock_spectrum
+from fsi_dolfinx.post.front_peaks import front_peaks
+from fsi_dolfinx.post.shock_spectra import peak_responses, warn_if_cut_short
 from fsi_dolfinx.post.spectra import decibels
-from fsi_dolfinx.runtime.notices import quietly
 from fsi_dolfinx.runtime.parallel import on_root
 from fsi_dolfinx.studies.run import Answers, Run
 from fsi_dolfinx.studies.sweep import Sweep
+
+logger = logging.getLogger(__name__)
 
 
 class Outputs:
@@ -44,7 +48,7 @@ class Outputs:
             results.ENERGIES: ["time", *(field.name for field in dataclasses.fields(Energies))],
         }
 
-    def begin(self, march: March, saved: dict[str, Any]) -> None:
+    def begin(self, march: March, saved: dict[str, Any], summary: dict[str, Any]) -> None:
         """Take up a checkpoint, or start from rest if it holds no march."""
         directory = self._directory
         step = -1
@@ -56,10 +60,14 @@ class Outputs:
             self._peaks = saved["peaks"]
             step = int(saved["march"]["step"])
 
+        end = self._run.steps * self._run.model.units.dt
+        self._front_peaks = front_peaks(self._run.model, march.signals, end)
+
         def prepare() -> None:
             if step < 0:  # first, so that there are never results which cannot be resumed
                 checkpoint.save(directory / results.CHECKPOINT, {"case": self._constant})
             results.rewind(directory, step, saved.get("tables", {}), self._headers)
+            results.write_summary(directory, summary)
             fields.write_index(directory, self._run.model.units.dt)
 
         on_root(self._comm, prepare)
@@ -101,7 +109,15 @@ class Outputs:
     def begin_sweep(self, sweep: Sweep) -> None:
         """Take up the sweep's checkpoint, if there is one that answers the same question."""
         path = self._directory / results.SWEEP
-        saved = on_root(self._comm, lambda: checkpoint.load(path) if path.exists() else {})
+
+        def load() -> dict[str, Any]:
+            try:
+                return checkpoint.load(path) if path.exists() else {}
+            except InputError:
+                logger.warning("%s cannot be read, so the sweep starts again.", path.name)
+                return {}
+
+        saved = on_root(self._comm, load)
         if str(saved.get("question")) == self._sweep_question():
             sweep.restore(saved["sweep"])
 
@@ -113,17 +129,12 @@ class Outputs:
     def _sweep_question(self) -> str:
         return self._case.model_dump_json(include={"time", "accuracy", "target_strength"})
 
-    def abandon(self, summary: dict[str, Any]) -> None:
-        """Write what can be said of a run that has not finished. Rank 0 alone."""
-        results.write_summary(self._directory, summary)
-        self._write_overviews()
-
-    def _write_overviews(self) -> None:
+    def write_overviews(self, ended: bool = False) -> None:
         """Write the list of frames, and the peak surface pressure so far. Rank 0 alone."""
         fields.write_index(self._directory, self._run.model.units.dt)
         port = self._run.model.port
         path = self._directory / results.PEAKS
-        peaks = {"peak_pressure": self._peaks}
+        peaks = {"peak_pressure": np.maximum(self._peaks, ended * self._front_peaks)}
         fields.write_vtu(path, Grid(port.positions, port.surface.triangles, peaks, {}))
 
     def finish(self) -> Answers:
@@ -132,7 +143,7 @@ class Outputs:
         answers = self._run.answers(table)
 
         def save() -> None:
-            self._write_overviews()
+            self.write_overviews(ended=True)
             if asked := self._case.target_strength:
                 axes = {"frequency": asked.frequencies}
                 axes |= {"aspect": asked.aspects} if asked.aspects else {}
@@ -142,20 +153,25 @@ class Outputs:
                     tables.append(scratch, np.column_stack([part.ravel() for part in columns]))
 
         on_root(self._comm, save)
-        on_root(self._comm, lambda: self._write_shock_spectra(table))
+        if asked := self._case.shock_spectrum:
+            self._write_shock_spectra(table, asked.frequencies, asked.quality)
         return answers
 
-    def _write_shock_spectra(self, table: np.ndarray) -> None:
-        """Write the shock spectra of the probes' rows. Rank 0 alone."""
-        if not (asked := self._case.shock_spectrum):
-            return
-        quantities = self._case.columns()
-        chosen = np.array(["time", *quantities.values()]) == "acceleration"
-        with quietly():  # the set-up has warned already
-            peaks = shock_spectrum(
-                table[:, 0], table[:, chosen], asked.frequencies, quality=asked.quality
-            )
-        names = [name for name, quantity in quantities.items() if quantity == "acceleration"]
-        with replacing(self._directory / results.SHOCK_SPECTRUM) as scratch:
-            tables.create(scratch, ["frequency", *names])
-            tables.append(scratch, np.column_stack([asked.frequencies, peaks]))
+    def _write_shock_spectra(
+        self, table: np.ndarray, frequencies: list[float], quality: float
+    ) -> None:
+        spacing = (table[-1, 0] - table[0, 0]) / (len(table) - 1)
+        names = [name for name, kind in self._case.columns().items() if kind == "acceleration"]
+        columns = [np.array(frequencies)]
+        for name, probe in self._run.probes.items():
+            if probe.quantity == "acceleration":
+                record = table[:, self._run.sampler.columns[name]], spacing, frequencies, quality
+                columns.append(peak_responses(*record))
+                warn_if_cut_short(f"The shock spectrum of {name!r}", *record)
+
+        def save() -> None:
+            with replacing(self._directory / results.SHOCK_SPECTRUM) as scratch:
+                tables.create(scratch, ["frequency", *names])
+                tables.append(scratch, np.column_stack(columns))
+
+        on_root(self._comm, save)

@@ -5,21 +5,22 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
-from fsi_dolfinx.case import resume as resuming
+from fsi_dolfinx.case import folders, resume as resuming
 from fsi_dolfinx.case.outputs import Outputs
 from fsi_dolfinx.case.reading import read_case
 from fsi_dolfinx.case.scene import CaseScene
 from fsi_dolfinx.case.survey import summarise
 from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.errors import AccuracyWarning, InputError
-from fsi_dolfinx.io import checkpoint, results
+from fsi_dolfinx.io import results
 from fsi_dolfinx.runtime.parallel import on_root
 from fsi_dolfinx.studies.driver import Study
 from fsi_dolfinx.studies.run import Answers, Run
@@ -81,7 +82,7 @@ def run_to_folder(
     with ExitStack() as stack:
         warned = stack.enter_context(_noted_warnings())
         on_root(comm, lambda: stack.enter_context(results.claimed(directory)))
-        saved = on_root(comm, lambda: _earlier_run(directory, resume, overwrite))
+        saved = on_root(comm, lambda: folders.earlier_run(directory, resume, overwrite))
         if saved:
             resuming.recall(given, study, saved, identity)
         else:
@@ -94,63 +95,64 @@ def run_to_folder(
                 "the end. Set a later end, or choose another folder."
             )
 
-        def report(status: str) -> dict[str, Any]:
-            summary = summarise(given, study, status, time.perf_counter() - start)
-            summary["warnings"] = comm.bcast(warned.copy())
-            on_root(comm, lambda: results.write_summary(directory, summary))
-            return summary
+        def summary_of(status: str, judged: bool = False) -> dict[str, Any]:
+            summary = summarise(given, study, status, judged, time.perf_counter() - start)
+            return summary | {"warnings": comm.bcast(warned.copy())}
 
-        def march(run: Run) -> Answers:
-            outputs = Outputs(case, run, directory, resuming.describe(case, study, identity))
-            answers = _recorded(run, outputs, saved, report, case.output.checkpoint_every)
-            saved.clear()  # any finer run starts from rest
-            return answers
+        try:
+            while True:
+                study.prepare()
+                march = study.run.start()
+                folder = on_root(comm, lambda: folders.workspace(directory, bool(saved)))
+                outputs = Outputs(case, study.run, folder, resuming.describe(case, study, identity))
+                every = case.output.checkpoint_every
+                answers = _recorded(study.run, march, outputs, saved, summary_of("running"), every)
+                saved.clear()  # any finer run starts from rest
+                following = study.judge(answers)
+                summary = summary_of("running" if following else "finished", judged=True)
+                on_root(comm, partial(results.write_summary, folder, summary))
+                on_root(comm, partial(folders.publish, folder, directory))
+                if not following:
+                    return summary
+                study.run = following
+                del march, outputs  # and with them the last run's factor
+        except BaseException as error:
+            with suppress(OSError):  # not collective, since the error may be one rank's alone
+                if comm.rank == 0:
+                    _note_stop(directory, error)
+            raise
 
-        study.finish(march)
-        return report("finished")
+
+def _note_stop(directory: Path, error: BaseException) -> None:
+    """Say in each summary of a run that was under way that it has stopped."""
+    status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
+    for folder in directory / results.PENDING, directory:
+        if (summary := results.summary_in(folder)).get("status") == "running":
+            results.write_summary(folder, summary | {"status": status})
 
 
 def _recorded(
     run: Run,
+    march: March,
     outputs: Outputs,
     saved: dict[str, Any],
-    report: Callable[[str], dict[str, Any]],
+    summary: dict[str, Any],
     checkpoint_every: int | None,
 ) -> Answers:
     """Complete a run, from rest or from a checkpoint."""
     comm = run.model.comm
-    march = run.start()
     with _stop_requests() as stop:
-        outputs.begin(march, saved)
-        started = report("running")
+        outputs.begin(march, saved, summary)
         try:
             _march(run, march, outputs, _Clock(comm, checkpoint_every, stop))
             if run.sweep:
                 _sweep(run.sweep, outputs, _Clock(comm, checkpoint_every, stop))
             return outputs.finish()
-        except BaseException as error:
-            status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
-            with suppress(OSError):  # not collective, since the error may be one rank's alone
+        except BaseException:
+            with suppress(OSError):
                 if comm.rank == 0:
-                    outputs.abandon(started | {"status": status})
+                    outputs.write_overviews()
             raise
-
-
-def _earlier_run(directory: Path, resume: bool, overwrite: bool) -> dict[str, Any]:
-    """The checkpoint to go on from, or nothing for a start from rest."""
-    if resume and overwrite:
-        raise InputError("Choose one of --resume and --overwrite.")
-    if resume and (directory / results.CHECKPOINT).exists():
-        saved = checkpoint.load(directory / results.CHECKPOINT)
-        results.check_tables(directory, saved.get("tables", {}))
-        return saved
-    if (found := results.existing(directory)) and not overwrite:
-        cure = "it has no checkpoint. Use" if resume else "Use --resume to go on with that run,"
-        raise InputError(
-            f"{directory} holds earlier results ({found[0].name}){', and ' if resume else '. '}"
-            f"{cure} --overwrite to replace them, or another folder."
-        )
-    return {}
 
 
 class _Clock:

@@ -21,7 +21,6 @@ from fsi_dolfinx.physics.signals import Signal, pulse_for
 from fsi_dolfinx.physics.sources import Load, SupportMotion
 from fsi_dolfinx.physics.timing import delays_of
 from fsi_dolfinx.post.echo import EchoRequest
-from fsi_dolfinx.post.reconstruction import reconstruction_of
 from fsi_dolfinx.post.shock_spectra import check_request
 from fsi_dolfinx.runtime.parallel import on_root
 from fsi_dolfinx.solvers.linear import ITERATIVE, SolverOptions
@@ -96,7 +95,7 @@ class CaseScene:
     def check_outputs(self, run: Run) -> None:
         """Refuse or warn of a shock spectrum that a run's rows cannot give."""
         if spectrum := self.case.shock_spectrum:
-            spacing = run.model.units.dt / len(reconstruction_of(run.model.scheme).times)
+            spacing = run.model.units.dt / run.model.scheme.modes
             check_request(spectrum.frequencies, spectrum.quality, spacing)
 
     def settings(self, run: Run) -> dict[str, Any]:

@@ -51,6 +51,7 @@ from fsi_dolfinx.physics.planes import Plane, mirrors_of
 from fsi_dolfinx.physics.probes import QUANTITIES, Probe
 from fsi_dolfinx.physics.sources import PlaneWave, PointSource, Wave
 from fsi_dolfinx.post.aspects import aspect_directions
+from fsi_dolfinx.post.echo import check_rows
 from fsi_dolfinx.post.shock_spectra import QUALITY
 from fsi_dolfinx.studies.plan import SPLITS
 from fsi_dolfinx.tdbem.near_zone import check_distant_pairs
@@ -384,6 +385,7 @@ class TargetStrengthTable(Table, frozen=True):
             raise InputError("Give the listener either `aspects` or a `direction`.")
         if not self.aspects and (self.elevation, self.source_aspect) != (None, None):
             raise InputError("`elevation` and `source_aspect` go with `aspects`. Give those too.")
+        check_rows(len(self.frequencies), len(self.aspects or [0]))
         self.directions()
 
     def directions(self) -> tuple[Any, np.ndarray | None]:

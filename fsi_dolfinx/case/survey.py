@@ -29,6 +29,7 @@ from fsi_dolfinx.studies.run import Run
 from fsi_dolfinx.tdbem.immersed import waterlines
 from fsi_dolfinx.tdbem.stored import lag_count
 from fsi_dolfinx.tdbem.surface import Surface, measure
+from fsi_dolfinx.wetting.volumes import volume_behind
 
 _SHARED = 0.4  # of a lone march's time, for each of those that go together
 
@@ -80,6 +81,7 @@ def survey(case: Case, run: Run) -> dict[str, Any]:
         "extra_steps": run.sampler.lead,
         "lags": lag_count(surface, model.units.length, model.exterior.images),
         "delays": delays_of(run.sources),
+        "front_rise": run.front_rise(),
         "frequency": frequency or None,
         "elements_per_wavelength": surface_sampling(model, frequency).found if frequency else None,
         "elements_per_shear_wavelength": None,
@@ -104,6 +106,7 @@ def _geometry(case: Case, run: Run) -> dict[str, Any]:
     centres = whole.points[whole.cells].mean(axis=1)
     regions = _regions(whole.volumes, lambda k: _part(measures[k], centres[k]))
     owned = np.asarray(domain.mesh.topology.original_cell_index)[: len(domain.layout.choice)]
+    displaced, _ = volume_behind(surface.points[surface.triangles], model.port.mirrors)
     mass = sum(part.mass(measures[owned]) for part in model.body.parts)
     figures = {
         "bodies": int((boundary.depths % 2 == 0).sum()),
@@ -114,7 +117,7 @@ def _geometry(case: Case, run: Run) -> dict[str, Any]:
         "wetted_area": float(surface.areas.sum()),
         "extent": np.ptp(whole.points, axis=0).tolist(),
         "mass": float(model.comm.allreduce(mass)),
-        "displaced_mass": model.units.fluid.density * _displaced(surface),
+        "displaced_mass": model.units.fluid.density * displaced,
     }
     if isinstance(whole, Triangles):
         return figures | {
@@ -133,12 +136,14 @@ def _geometry(case: Case, run: Run) -> dict[str, Any]:
     }
 
 
-def summarise(given: CaseScene, study: Study, status: str, elapsed: float) -> dict[str, Any]:
-    """The content of summary.json. Collective."""
+def summarise(
+    given: CaseScene, study: Study, status: str, judged: bool, elapsed: float
+) -> dict[str, Any]:
+    """The content of summary.json, with the error estimate if the run is `judged`. Collective."""
     case, model = given.case, study.run.model
     comm = model.comm
     estimate = {}
-    if study.refinement and status == "finished":
+    if study.refinement and judged:
         estimate = {
             "error_estimate": study.refinement.estimate,
             "limited_by": study.refinement.limit,
@@ -176,19 +181,10 @@ def _enclosed(walls: Surface) -> list[dict[str, Any]]:
     found = []
     for wall, members in by_value(walls.walls[walls.triangles[:, 0]]).items():
         if walls.depths[wall] == 0:
-            nodes = np.unique(walls.triangles[members])
-            rim = [on[nodes] for _, on in waterlines(walls)]
-            apex = walls.points[nodes[np.argmax(sum(rim))]]  # on a plane, if it meets one
-            corners = walls.points[walls.triangles[members]] - apex
-            found.append(_part(np.linalg.det(corners) / 6, apex + corners.sum(axis=1) / 4))
+            mirrors = [mirror for mirror, _ in waterlines(walls)]
+            volume, centre = volume_behind(walls.points[walls.triangles[members]], mirrors)
+            found.append({"measure": volume, "centre": centre.tolist()})
     return found
-
-
-def _displaced(wetted: Surface) -> float:
-    """The volume that the wetted surface keeps the fluid from. Any plane closes it."""
-    rims = [wetted.points[on][0] for _, on in waterlines(wetted) if on.any()]
-    apex = (rims or wetted.points)[0]
-    return float(np.linalg.det(wetted.points[wetted.triangles] - apex).sum() / 6)
 
 
 def _line(ends: np.ndarray) -> dict[str, Any]:

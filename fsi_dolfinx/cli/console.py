@@ -111,6 +111,8 @@ def format_survey(s: dict[str, Any]) -> str:
         lines["Elements a wavelength"] = f"{s['elements_per_wavelength']:.1f} in the fluid"
         if shear := s["elements_per_shear_wavelength"]:
             lines["Elements a wavelength"] += f", {shear:.1f} for shear waves"
+    if s["front_rise"]:
+        lines["Front"] = f"its rise is resolved to about {s['front_rise']:.2g} s"
     if s["mass"]:
         lines["Mass"] = f"{s['mass']:.4g} kg, in place of {s['displaced_mass']:.4g} kg of the fluid"
     if s["shell_triangles"]:

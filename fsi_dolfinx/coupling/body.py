@@ -11,7 +11,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fsi_dolfinx.coupling.schemes import Scheme
+from fsi_dolfinx.coupling.signal_moments import SignalMoments
 from fsi_dolfinx.coupling.units import Units
+from fsi_dolfinx.physics.signals import TimeFunction
 from fsi_dolfinx.physics.sources import Source
 from fsi_dolfinx.wetting.port import Port
 
@@ -47,6 +49,11 @@ class Incidence(NamedTuple):
     step: int  # its number, from 1
     traction: np.ndarray  # h at this rank's points of the port, in Pa: (modes, 3, points)
     flux: np.ndarray  # G at every node, in m³/s
+    signals: SignalMoments
+
+    def moments(self, signal: TimeFunction, travel: np.ndarray) -> np.ndarray:
+        """The moments (modes, points) of a source's signal, after some times of `travel` in s."""
+        return self.signals.over(self.step, signal, travel)
 
 
 class Balance(NamedTuple):

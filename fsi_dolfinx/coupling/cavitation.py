@@ -4,10 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from fsi_dolfinx.coupling.signal_moments import SignalMoments
 from fsi_dolfinx.errors import place, warn_accuracy
+from fsi_dolfinx.physics.materials import Fluid
+from fsi_dolfinx.physics.sources import Wave, rays_of
 
 ATMOSPHERE = 101_325.0  # Pa
 _RIPPLE = 0.05  # of the highest pressure: Gibbs's 9% of a front that a wall doubles is no tension
+
+
+_PRECURSOR = 0.5  # of a front's height: ahead of it, a coarse mesh leaves ripples of up to this
 
 
 class CavitationMonitor:
@@ -19,12 +25,29 @@ class CavitationMonitor:
         self._highest = 0.0
         self._first: tuple[float, ...] = ()  # the time, the pressure and the point of the warning
 
+        self._arrival = np.full(len(points), -np.inf)  # of the first front at each point
+        self._height = np.zeros(len(points))
+
+    def expect(self, signals: SignalMoments, fluid: Fluid) -> None:
+        """Take note of a march's fronts, whose ripple runs ahead of them and tears nothing."""
+        arrivals = np.full(len(self._points), np.inf)
+        for source, time, height in signals.fronts if len(self._points) else ():
+            if isinstance(source, Wave):
+                rays = rays_of(source, self._points)
+                arrivals = np.minimum(arrivals, time + rays.distance / fluid.sound_speed)
+                self._height = np.maximum(self._height, np.abs(height * rays.amplitude))
+        self._arrival = np.where(self._height > 0, arrivals + signals.rise / 2, -np.inf)
+
     def check(self, t: float, pressure: np.ndarray) -> None:
-        """Take its values at the next time."""
+        """Take the pressure at the next time."""
         self._highest = pressure.max(initial=self._highest)
-        least = -self._ambient - _RIPPLE * self._highest
-        if not self._first and pressure.min(initial=0.0) < least:
-            self._first = t, pressure.min(), *self._points[pressure.argmin()]
+        ripple = np.maximum(
+            _RIPPLE * self._highest, _PRECURSOR * self._height * (t < self._arrival)
+        )
+        torn = np.flatnonzero(pressure < -self._ambient - ripple)
+        if len(torn) and not self._first:
+            worst = torn[pressure[torn].argmin()]
+            self._first = t, pressure[worst], *self._points[worst]
             self._warn()
 
     def _warn(self) -> None:

@@ -13,6 +13,7 @@ from fsi_dolfinx.coupling.excitation import Excitation
 from fsi_dolfinx.coupling.fluid_terms import ScaledHistory
 from fsi_dolfinx.coupling.guard import EnergyGuard
 from fsi_dolfinx.coupling.model import Model
+from fsi_dolfinx.coupling.signal_moments import SignalMoments
 from fsi_dolfinx.coupling.stepper import Energies, PendingStep, Stepper, SurfaceState, TimeLevel
 from fsi_dolfinx.physics.planes import with_reflections
 from fsi_dolfinx.physics.sources import Source
@@ -32,12 +33,14 @@ class March:
     Args:
         model: The problem.
         sources: Checked, and with their delays.
+        until: About when it will end, in s. The signals' jumps are sought up to then.
         reach: How far sound travels before the end, in m. Between two planes, that decides how
             many reflections of the sources count.
         solver: What solves each step. By default it is the model's factored system.
 
     Attributes:
         sources: With their reflections.
+        signals: The moments of their signals, and their fronts.
         step: The number of the present level, which is the last but one of `levels`.
         levels: The newest time levels, as many as the scheme's window.
     """
@@ -46,6 +49,7 @@ class March:
         self,
         model: Model,
         sources: Sequence[Source],
+        until: float = 0.0,
         reach: float = 0.0,
         solver: StepSolver | None = None,
     ) -> None:
@@ -54,18 +58,20 @@ class March:
         self.model = model
         self.reach = reach
         self.sources = with_reflections(sources, port.mirrors, port.positions, reach)
+        self.signals = SignalMoments(self.sources, port, scheme, units, until)
         self._solver = solver or system
         self._stepper = Stepper(
             scheme,
             units,
             model.surface_mass,
-            Excitation(port, scheme, units, self.sources),
+            Excitation(port, scheme, units, self.sources, self.signals),
             ScaledHistory(model.operators),
             dynamics.start(self.sources),
             model.stopwatch,
         )
         self._guard = EnergyGuard(port, model.surface_mass, scheme, units)
         self._cavitation = CavitationMonitor(port.positions, model.ambient_pressure)
+        self._cavitation.expect(self.signals, units.fluid)
         self._hat_areas = model.surface_mass.sum(axis=1)
         self.step = -1
         self.levels = (self._stepper.rest(),) * scheme.window

@@ -24,6 +24,7 @@ class Scheme:
         inertia: Θ. The moments of the acceleration are Θ (U − e w⁻).
         flux_weight: μ. The mean of λ over a step is μ of its own, and 1 − μ of the last step's.
         damping: α, which acts on the residual of the boundary condition on the flux.
+        exact_data: Whether a signal that the nodes do not resolve is integrated exactly instead.
         symmetric: Whether the step matrix is.
         recovers: Whether pressures on the surface are recovered from their moments.
     """
@@ -37,6 +38,7 @@ class Scheme:
     inertia: np.ndarray
     flux_weight: float = 1.0
     damping: float = 0.0
+    exact_data: bool = True
     symmetric: bool = True
     recovers: bool = False
 
@@ -92,6 +94,7 @@ SCHEMES = {
         integral=np.array([[0.5]]),
         inertia=np.array([[1.0]]),
         flux_weight=0.5,
+        exact_data=False,
         symmetric=False,
     ),
 }

@@ -94,7 +94,8 @@ class Stepper:
         g = data.flux + e * old.near_field + scheme.integral @ data.growth
         with self.stopwatch.timing("history"):
             past_value, past_flux = self.history.sums()
-        incidence = Incidence(step, data.traction, g * self.units.length**2 / self.units.dt)
+        flux = g * self.units.length**2 / self.units.dt
+        incidence = Incidence(step, data.traction, flux, self.excitation.signals)
         body_rows, prescribed = self.motion.right_side(incidence, old.phi)
         right = StepVector(
             velocity=body_rows,

@@ -10,7 +10,7 @@ import numpy as np
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.io.files import replacing
 
-FORMAT_VERSION = 2  # docs/output.md describes it; a new one needs a migration in `load`
+FORMAT_VERSION = 3  # docs/output.md describes it; a new one needs a migration in `load`
 
 
 def save(path: Path, content: Mapping[str, Any]) -> None:
@@ -51,7 +51,11 @@ def load(path: Path) -> dict[str, Any]:
             f"{path} has format {version}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade fsi-dolfinx."
         )
-    return _from_format_1(content) if version == 1 and "march" in content else content
+    if version == 1 and "march" in content:
+        content = _from_format_1(content)
+    if version < 3 and "probes" in content:  # pressure probes near a wall were moved onto it
+        content["probes"]["snapped"] = True
+    return content
 
 
 def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:

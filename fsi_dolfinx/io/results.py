@@ -3,8 +3,9 @@
 import fcntl
 import json
 import os
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,25 +23,25 @@ SWEEP = "sweep.npz"
 MAP = "target_strength_map.png"
 PEAKS = "surface_pressure.vtu"
 FIELDS = "fields"
-_SERIES = "solid", "fluid", "surface"
+PENDING = "in_progress"  # the folder of a run that is to replace the results beside it
 FORMAT_VERSION = 1  # of the files beside summary.json
 
+_SERIES = "solid", "fluid", "surface"
 _AT_THE_END = TARGET_STRENGTH, SHOCK_SPECTRUM, PEAKS
-_PLOTS = [f"{Path(name).stem}.png" for name in (PROBES, ENERGIES, *_AT_THE_END)]
-_FINAL = [*_AT_THE_END, MAP, *_PLOTS]
+_PLOTS = [MAP, *(f"{Path(name).stem}.png" for name in (PROBES, ENERGIES, *_AT_THE_END))]
+
+
+def summary_in(directory: Path) -> dict[str, Any]:
+    """The content of a folder's summary.json, or nothing if that cannot be read."""
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((directory / SUMMARY).read_text(encoding="utf-8")))
+    return {}
 
 
 def series_in(directory: Path) -> list[str]:
     """The names of the series of frames that a folder may hold, its summary's parts among them."""
-    try:
-        parts = json.loads((directory / SUMMARY).read_text(encoding="utf-8"))["parts"]
-        return list(dict.fromkeys([*_SERIES, *filter(str.isidentifier, parts)]))
-    except (OSError, ValueError, KeyError, TypeError):
-        return list(_SERIES)
-
-
-def _final(directory: Path) -> list[str]:
-    return [*_FINAL, *(f"{series}.pvd" for series in series_in(directory))]
+    parts = [str(name) for name in summary_in(directory).get("parts", [])]
+    return list(dict.fromkeys([*_SERIES, *filter(str.isidentifier, parts)]))
 
 
 def frames(directory: Path, series: str) -> dict[int, Path]:
@@ -50,10 +51,23 @@ def frames(directory: Path, series: str) -> dict[int, Path]:
 
 
 def existing(directory: Path) -> list[Path]:
-    """The files of an earlier run that are there. Others are never touched."""
-    named = [directory / name for name in (PROBES, ENERGIES, SUMMARY, SWEEP, *_final(directory))]
-    series = [path for name in series_in(directory) for path in frames(directory, name).values()]
-    return [path for path in (*named, *series, directory / CHECKPOINT) if path.exists()]
+    """The files of a run that are there, the summary last. Others are never touched."""
+    series = series_in(directory)
+    names = [PROBES, ENERGIES, SWEEP, *_AT_THE_END, *_PLOTS, *(f"{name}.pvd" for name in series)]
+    paths = [directory / name for name in names]
+    paths += [path for name in series for path in frames(directory, name).values()]
+    return [path for path in (*paths, directory / CHECKPOINT, directory / SUMMARY) if path.exists()]
+
+
+def is_whole(directory: Path) -> bool:
+    """Whether a folder holds the answers of a run that came to its end."""
+    summary = summary_in(directory)
+    at_the_end = (directory / name for name in (TARGET_STRENGTH, SHOCK_SPECTRUM))
+    return (
+        summary.get("status") == "finished"
+        or "error_estimate" in summary
+        or any(map(Path.exists, at_the_end))
+    )
 
 
 @contextmanager
@@ -89,15 +103,49 @@ def check_tables(directory: Path, bookmarks: Mapping[str, Any]) -> None:
 def rewind(
     directory: Path, step: int, bookmarks: Mapping[str, Any], headers: Mapping[str, Sequence[str]]
 ) -> None:
-    """Put the folder as it was after `step`, when the tables had these bookmarks."""
+    """Put an unfinished run's folder as it was after `step`, when the tables had these marks."""
     for name, names in headers.items():
         if name in bookmarks:
             os.truncate(directory / name, int(bookmarks[name]["length"]))
         else:
             tables.create(directory / name, names)
-    later = [p for s in series_in(directory) for k, p in frames(directory, s).items() if k > step]
-    for path in later + [directory / name for name in _final(directory) + [SWEEP] * (step < 0)]:
+    series = series_in(directory)
+    later = [path for name in series for k, path in frames(directory, name).items() if k > step]
+    made_again = [*_AT_THE_END, *_PLOTS, *(f"{name}.pvd" for name in series)]
+    for path in later + [directory / name for name in made_again + [SWEEP] * (step < 0)]:
         path.unlink(missing_ok=True)
+
+
+def mirror(source: Path, target: Path) -> None:
+    """Give a folder the files of the run in another. Each replaces its namesake only when whole."""
+    stale = set(existing(target))
+    for path in existing(source):
+        copy = target / path.relative_to(source)
+        stale.discard(copy)
+        copy.parent.mkdir(exist_ok=True)
+        with replacing(copy) as scratch:
+            scratch.unlink(missing_ok=True)
+            if path.suffix == ".csv" or not _linked(path, scratch):  # only tables change in place
+                shutil.copyfile(path, scratch)
+    for path in stale:
+        path.unlink()
+
+
+def _linked(path: Path, link: Path) -> bool:
+    with suppress(OSError):  # not every file system has hard links
+        os.link(path, link)
+        return True
+    return False
+
+
+def discard(directory: Path) -> None:
+    """Remove a run's files, its checkpoint first, and then its folders if they are empty."""
+    paths = existing(directory)
+    for path in sorted(paths, key=lambda path: path.name != CHECKPOINT):
+        path.unlink()
+    for folder in directory / FIELDS, directory:
+        with suppress(OSError):
+            folder.rmdir()
 
 
 def write_summary(directory: Path, summary: Mapping[str, Any]) -> None:

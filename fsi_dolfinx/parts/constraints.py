@@ -14,6 +14,7 @@ from scipy.sparse import block_array, coo_array, csr_array, diags_array, eye_arr
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.parts.part import Part
 from fsi_dolfinx.runtime.linalg import Matrix, summed_rows
+from fsi_dolfinx.runtime.parallel import summed
 
 _LONGEST_CHAIN = 2**10  # of ties to tied unknowns; any longer one is taken for a circle
 
@@ -36,7 +37,7 @@ class Constraints:
         counts = np.array(comm.allgather([part.unknowns.owned for part in parts]))
         ranks = np.repeat(np.tile(np.arange(comm.size), len(parts)), counts.T.ravel())
         active = np.concatenate([x for part in parts for x in comm.allgather(part.active)])
-        ties = comm.allreduce(_ties(parts, units))
+        ties = summed(comm, _ties(parts, units))
         tied = np.diff(ties.indptr) > 0
         mine = ranks == comm.rank
         supported = np.concatenate([part.supported for part in parts])

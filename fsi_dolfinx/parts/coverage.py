@@ -9,6 +9,7 @@ import numpy as np
 import ufl
 
 from fsi_dolfinx.errors import place
+from fsi_dolfinx.runtime.parallel import concatenated
 
 logger = logging.getLogger(__name__)
 
@@ -35,7 +36,7 @@ def note_empty_tags(form: ufl.Form, name: str, comm: MPI.Comm) -> None:
 def note_gaps(name: str, space: dolfinx.fem.FunctionSpace, empty: np.ndarray) -> None:
     """Say where a form leaves some owned dofs of a vector space `empty`. Collective."""
     points = space.tabulate_dof_coordinates()[np.flatnonzero(empty)[:1] // 3]
-    points = np.concatenate(space.mesh.comm.allgather(points))
+    points = concatenated(space.mesh.comm, points)
     if len(points):
         logger.warning(
             "The %s form is zero at %s. Check that its measures cover the whole solid.",

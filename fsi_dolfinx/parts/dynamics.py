@@ -15,6 +15,7 @@ from fsi_dolfinx.parts.integration import Integrator, PartMatrices
 from fsi_dolfinx.parts.part import Part
 from fsi_dolfinx.physics.sources import Source
 from fsi_dolfinx.runtime.linalg import transposed
+from fsi_dolfinx.runtime.parallel import concatenated
 from fsi_dolfinx.wetting.port import Port
 
 
@@ -174,7 +175,7 @@ class TargetMotion:
     def _times_supported(self, velocity: np.ndarray) -> np.ndarray:
         """The step matrix's product with the supported unknowns' velocity."""
         mine = velocity[:, self._dynamics.constraints.supported].T.ravel()
-        product = self._dynamics.supported_columns @ np.concatenate(self._comm.allgather(mine))
+        product = self._dynamics.supported_columns @ concatenated(self._comm, mine)
         return product.reshape(-1, len(velocity)).T
 
     def snapshot(self, states: Sequence[BodyState]) -> dict[str, Any]:

@@ -27,7 +27,7 @@ from fsi_dolfinx.physics.materials import Fluid, impedance_of, resolved_speed
 from fsi_dolfinx.physics.planes import describe
 from fsi_dolfinx.physics.sources import BoundaryData, Source
 from fsi_dolfinx.runtime.linalg import Matrix
-from fsi_dolfinx.runtime.parallel import together
+from fsi_dolfinx.runtime.parallel import concatenated, together
 from fsi_dolfinx.tdbem.images import Mirror
 from fsi_dolfinx.wetting.waterline import heights_over
 
@@ -91,6 +91,11 @@ class FluidRegions(Part):
         return 0.0
 
     @override
+    @classmethod
+    def front_impedance(cls, material: Fluid) -> float:
+        return material.density * material.sound_speed
+
+    @override
     def unit(self, units: Units) -> float:
         return units.pressure * units.dt
 
@@ -149,7 +154,7 @@ class FluidRegions(Part):
         flow = ufl.dot(ufl.TrialFunction(field.space), ufl.FacetNormal(mesh))
         rows = Matrix.from_form(flow * ufl.TestFunction(self.space) * ds, mesh.comm).rows()
         owned = solid.unknowns.global_numbers(field.owned_places)
-        columns = np.concatenate(mesh.comm.allgather(owned))[rows.indices]
+        columns = concatenated(mesh.comm, owned)[rows.indices]
         shape = rows.shape[0], solid.unknowns.size_global
         return csr_array((rows.data, columns, rows.indptr), shape=shape)
 

@@ -10,7 +10,7 @@ import ufl
 from fsi_dolfinx.errors import InputError, place, unknown
 from fsi_dolfinx.physics.materials import Boundary
 from fsi_dolfinx.runtime import compat
-from fsi_dolfinx.runtime.parallel import together
+from fsi_dolfinx.runtime.parallel import concatenated, together
 from fsi_dolfinx.tdbem.topology import components
 
 NOTHING = -1  # in place of a material's number
@@ -176,7 +176,7 @@ class Layout:
         facets = numbering.local_to_global(self._sides.ravel()).reshape(self._sides.shape)
         counts = comm.allgather(len(facets))
         facets, free, outer = (
-            np.concatenate(comm.allgather(x)) for x in (facets, self.marks == NOTHING, self._outer)
+            concatenated(comm, x) for x in (facets, self.marks == NOTHING, self._outer)
         )
         total = len(facets) + numbering.size_global
         labels = components(total, np.nonzero(free)[0], len(facets) + facets[free])[: len(facets)]
@@ -237,5 +237,5 @@ def _by_key(
                 raise InputError(f"The tags in `{name}` are of another mesh. {_ON_THIS_MESH}")
     if isinstance(regions, Mapping):
         return regions
-    tags = np.unique(np.concatenate(mesh.comm.allgather(np.unique(regions.values))))
+    tags = np.unique(concatenated(mesh.comm, np.unique(regions.values)))
     return {tag: regions.find(tag) for tag in tags.tolist()}

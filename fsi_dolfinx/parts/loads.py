@@ -8,11 +8,11 @@ import dolfinx
 import numpy as np
 import ufl
 
+from fsi_dolfinx.coupling.body import Incidence
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.parts.changes import FixedMesh, form_changes
 from fsi_dolfinx.parts.coverage import note_empty_tags
 from fsi_dolfinx.parts.unknowns import Field
-from fsi_dolfinx.physics.signals import sample
 from fsi_dolfinx.physics.sources import Load
 from fsi_dolfinx.runtime.jit import compiled_form
 from fsi_dolfinx.runtime.parallel import together
@@ -70,15 +70,15 @@ class Loads:
     def __len__(self) -> int:
         return len(self._loads)
 
-    def at(self, times: np.ndarray) -> np.ndarray:
-        """The force in N at this rank's unknowns, with a row for each time."""
+    def moments(self, incidence: Incidence) -> np.ndarray:
+        """The force in N at this rank's unknowns over a step, with a row for each mode."""
         if self._comm.allreduce(self._changes.changed(), op=MPI.LOR):
             with together(self._comm):
                 self._fixed_mesh.check()
             self._assemble()
         with together(self._comm):
-            factors = np.array([sample(load.signal, times) for load in self._loads])
-        return factors.T @ self._vectors
+            factors = [incidence.moments(load.signal, np.zeros(1)) for load in self._loads]
+        return np.hstack(factors) @ self._vectors
 
     def _assemble(self) -> None:
         self._changes = form_changes([load.form for load in self._loads])

@@ -20,9 +20,9 @@ from fsi_dolfinx.parts.domain import Domain
 from fsi_dolfinx.parts.layout import nodes_of
 from fsi_dolfinx.parts.part import Forcing
 from fsi_dolfinx.physics.materials import Fluid
-from fsi_dolfinx.physics.sources import Source, Wave, pressure_along, rays_of
+from fsi_dolfinx.physics.sources import Source, Wave, rays_of
 from fsi_dolfinx.runtime.linalg import Matrix
-from fsi_dolfinx.runtime.parallel import together
+from fsi_dolfinx.runtime.parallel import concatenated, together
 
 _CONTRAST = 1.25  # in density or speed, up to which a fluid is nearly another
 
@@ -64,7 +64,7 @@ class LowContrast:
         self.mass = mass
         self.stiffness = stiffness
         walls = port.surface.walls[wetted.nodes]
-        mixed = np.concatenate(port.comm.allgather(walls[~np.isin(domain.on_port, numbers)]))
+        mixed = concatenated(port.comm, walls[~np.isin(domain.on_port, numbers)])
         covered = ~np.isin(walls, mixed)
         inside = np.isin(layout.choice, numbers)
         border = inside[:, None] & ~np.isin(layout.beyond, numbers)
@@ -106,7 +106,7 @@ class IncidentResidual(Forcing):
     def forces(self, incidence: Incidence) -> Mapping[str, np.ndarray]:
         regions, scheme, dt = self._regions, self._scheme, self._units.dt
         port, e = regions.port, scheme.constant
-        p = self._moments(incidence.step)
+        p = self._moments(incidence)
         integral, last = self._state
         change = scheme.inertia @ (p - e * last)
         self._state = np.array([integral + p[0], last + change[0]])
@@ -120,16 +120,14 @@ class IncidentResidual(Forcing):
             forces[CompliantWalls.name] = port.comm.allreduce(exchanged)[:, port.owned]
         return forces
 
-    def _moments(self, step: int) -> np.ndarray:
+    def _moments(self, incidence: Incidence) -> np.ndarray:
         """The incident pressure's moments over a step, at the owned nodes."""
-        regions, scheme, units = self._regions, self._scheme, self._units
-        samples = np.zeros((len(scheme.nodes), len(regions.points)))
+        regions, c = self._regions, self._units.fluid.sound_speed
+        p = np.zeros((self._scheme.modes, len(regions.nodes)))
         with together(regions.port.comm):
-            for row, t in zip(samples, (step - 1 + scheme.nodes) * units.dt, strict=True):
-                for wave, rays in self._waves:
-                    row += rays.amplitude * pressure_along(wave, rays.distance, t, units.fluid)
-        p = np.zeros((scheme.modes, len(regions.nodes)))
-        p[:, regions.nodes] = scheme.tests @ samples
+            for wave, rays in self._waves:
+                moments = incidence.moments(wave.signal, rays.distance / c)
+                p[:, regions.nodes] += rays.amplitude * moments
         return p
 
     @override

@@ -7,13 +7,14 @@ from petsc4py import PETSc
 from fsi_dolfinx.errors import InputError, place
 from fsi_dolfinx.meshing.quality import check_volumes, least_stretch
 from fsi_dolfinx.runtime import compat
+from fsi_dolfinx.runtime.parallel import concatenated
 
 
 def check_uncracked(mesh: dolfinx.mesh.Mesh) -> None:
     """Raise `InputError` if ranks have each made a node of their own from one. Collective."""
     geometry = mesh.geometry
     owned = geometry.input_global_indices[: geometry.index_map().size_local]
-    nodes = np.concatenate(mesh.comm.allgather(owned))
+    nodes = concatenated(mesh.comm, owned)
     if len(np.unique(nodes)) < len(nodes):
         raise InputError(
             "DOLFINx has cracked the mesh between ranks, where its plates branch. Make it with "

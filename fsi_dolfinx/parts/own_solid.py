@@ -44,6 +44,11 @@ class OwnSolid(Solids):
         return super().mesh_needs(slowest_equivalent(material), surroundings)
 
     @override
+    @classmethod
+    def front_impedance(cls, material: Forms) -> float:
+        return super().front_impedance(slowest_equivalent(material))
+
+    @override
     def assemble(self, parts: Sequence[Part], units: Units) -> Equations:
         equations = super().assemble(parts, units)
         field, comm = self.displacement, self.unknowns.comm

@@ -12,7 +12,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import dolfinx
 import numpy as np
@@ -96,11 +96,21 @@ class Forcing:
         """Go on from a snapshot, whose entries `saved` gives by name."""
 
 
-class Values(Protocol):
-    """A part's solution at one time."""
+@dataclass(frozen=True)
+class Values:
+    """A part's solution at one time.
 
-    def __call__(self, derivative: int, places: np.ndarray | slice = ...) -> np.ndarray:
+    Attributes:
+        read: What a call returns.
+        under_a_front: Whether a signal has a jump, which excites waves that no mesh resolves.
+    """
+
+    read: Callable[[int, np.ndarray | slice], np.ndarray]
+    under_a_front: bool = False
+
+    def __call__(self, derivative: int, places: np.ndarray | slice = slice(None)) -> np.ndarray:
         """A derivative in time of u, at some of this rank's unknowns and ghosts."""
+        return self.read(derivative, places)
 
 
 class Gauge(NamedTuple):
@@ -170,6 +180,11 @@ class Part(ABC):
     def wall_impedance(cls, material: Any) -> float:
         """The impedance of its wet facets in Pa·s/m, infinite if the part moves them itself."""
         return math.inf
+
+    @classmethod
+    def front_impedance(cls, material: Any) -> float:
+        """The impedance that its wet facets show to a jump in pressure, in Pa·s/m."""
+        return cls.wall_impedance(material)
 
     # The march.
 

@@ -24,6 +24,7 @@ from fsi_dolfinx.parts.mesh_checks import check_uncracked
 from fsi_dolfinx.parts.mesh_needs import MeshNeeds, Surroundings, bending_speed
 from fsi_dolfinx.parts.part import Gauge, Values
 from fsi_dolfinx.parts.shell_points import ShellPoint
+from fsi_dolfinx.parts.shell_smoothing import patch_weights, smoothed_corners
 from fsi_dolfinx.parts.stresses import Stress
 from fsi_dolfinx.parts.structure import Structure
 from fsi_dolfinx.physics.materials import Shell, for_band
@@ -35,6 +36,7 @@ _THICK = 0.1  # of the bodies' breadth, where shell theory is off by a fifth
 _BENDING = 5.0  # bending waves count as this much longer, which leaves two cells to each
 _UNKNOWNS_A_NODE = 5  # on the mean, with the rotations on the edges
 _BYTES_A_NODE = 3e3
+_ON_A_SUPPORT = 1e-6  # the weight of the free nodes at a point that follows a support
 
 
 class Shells(Structure):
@@ -103,8 +105,7 @@ class Shells(Structure):
             return None
         point = ShellPoint(self.domain.mesh, self.cells, self.thickness, probe.point)
         if probe.quantity in MOTIONS:
-            derivative = MOTIONS[probe.quantity]
-            return field_gauge(self.displacement, point.located, derivative, point.distance)
+            return self._motion_gauge(point, MOTIONS[probe.quantity])
         stress, located = self._stress, point.located
 
         def share(values: Values) -> float:
@@ -114,6 +115,24 @@ class Shells(Structure):
             return (faces * point.faces).max(axis=1).sum() / located.counts[0]
 
         return Gauge(share, distance=point.distance)
+
+    def _motion_gauge(self, point: ShellPoint, derivative: int) -> Gauge:
+        """The value at the point; or under a front, that of a fit to the cells about it."""
+        field = self.displacement
+        plain = field_gauge(field, point.located, derivative, point.distance)
+        free = self.unknowns.with_ghosts(~self.supported)
+        freedom = self.unknowns.comm.allreduce(plain.share(Values(lambda _, places: free[places])))
+        samples, weights = patch_weights(self.domain.mesh, self.cells, point.located, point.foot)
+        nodes, reader = samples.reader(field.space)
+        places, factors = field.places_at(nodes), weights @ reader
+
+        def share(values: Values) -> np.ndarray:
+            if not values.under_a_front:
+                return plain.share(values)
+            fitted = factors @ values(derivative, places).reshape(-1, 3)
+            return np.where(np.abs(freedom) < _ON_A_SUPPORT, plain.share(values), fitted)
+
+        return plain._replace(share=share)
 
     @cached_property
     def _stress(self) -> Stress:
@@ -141,7 +160,10 @@ class Shells(Structure):
                 "von_mises": np.maximum(von_mises(front), von_mises(back)),
                 "thickness": joined(comm, self.thickness[cells]),
             }
-            return grid.showing(motion_at_points(grid, self.displacement, values), by_cell)
+            motion = motion_at_points(grid, self.displacement, values)
+            if values.under_a_front:
+                motion["velocity"] = smoothed_corners(grid.nodes, motion["velocity"])
+            return grid.showing(motion, by_cell)
 
         return draw
 

@@ -30,7 +30,8 @@ class ShellPoint:
         located: The cells that meet there.
         weights: Its barycentric coordinates in each.
         faces: (cells, 2): whether the point is in the outer three quarters towards each face.
-        distance: From the point, in m.
+        foot: The place itself.
+        distance: How far the point is outside the wall, in m.
     """
 
     def __init__(
@@ -48,7 +49,9 @@ class ShellPoint:
             raise InputError(f"The point {place(point)} is on no shell. Move it onto one.")
         found = gaps <= least + _TIE * sizes
         count = mesh.comm.allreduce(int(found.sum()))
-        self.distance = least
+        outside = np.maximum(gaps - thickness / 2, 0)[found].min(initial=np.inf)
+        self.distance = mesh.comm.allreduce(outside, op=MPI.MIN)
+        self.foot = point + mesh.comm.allreduce(feet[found].sum(axis=0)) / count
         self.weights = weights[found]
         numbers = np.zeros(found.sum(), dtype=int)
         self.located = Located(numbers, cells[found], weights[found, 1:], np.array([count]))

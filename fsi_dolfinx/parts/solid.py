@@ -89,6 +89,11 @@ class Solids(Structure):
         )
 
     @override
+    @classmethod
+    def front_impedance(cls, material: Any) -> float:
+        return material.density * material.p_wave_speed
+
+    @override
     def dashpots(self) -> list[ufl.Form]:
         layout, mesh = self.domain.layout, self.domain.mesh
         n = ufl.FacetNormal(mesh)

@@ -132,7 +132,6 @@ class _StructureForcing(Forcing):
         self._part = part
         self._changes = changes
         self._scheme = scheme
-        self._dt = dt
         loads = [source for source in sources if isinstance(source, Load)]
         self._loads = Loads(loads, part.spaces, part.domain.fixed_mesh, part.active)
         motions = [source for source in sources if isinstance(source, SupportMotion)]
@@ -152,7 +151,7 @@ class _StructureForcing(Forcing):
         ]
         force = -np.array([part.unknowns.summed(row) for row in tested])
         if self._loads:
-            force += scheme.tests @ self._loads.at((incidence.step - 1 + scheme.nodes) * self._dt)
+            force += self._loads.moments(incidence)
         return {part.name: force}
 
     @override

@@ -1,15 +1,18 @@
 """Underwater charges, by the law of similitude for their shock fronts."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TypeAlias
 
-from fsi_dolfinx.errors import InputError, check_number, check_vector, unknown
+from fsi_dolfinx.errors import InputError, check_number, check_vector, place, unknown, warn_accuracy
 from fsi_dolfinx.physics.signals import Exponential
 from fsi_dolfinx.physics.sources import Point, PointSource, Source
 from fsi_dolfinx.runtime.text import folded
 
 _LAWS = {"tnt": (52.4e6, 0.13, 0.084e-3, 0.23)}  # docs/sea.md gives the source
+_DENSITY = 1600.0  # kg/m³, of TNT
+_NEAR_FIELD = 6.0  # radii of the charge, within which no law of similitude is known to hold
 _NEAREST = 1e-6  # m: a charge this near is refused, as any point source is
 
 
@@ -80,6 +83,28 @@ def front_of(charge: Charge, distance: float) -> Exponential:
         decay=decay * size * closeness**-stretching,
         delay=charge.delay,
     )
+
+
+def warn_if_outside_the_law(charge: Charge, distance: float) -> None:
+    """Warn of a charge at this distance from the bodies whose front the law does not give."""
+    name = f"The charge at {place(charge.position)}"
+    radius = (3 * charge.mass / (4 * math.pi * _DENSITY)) ** (1 / 3)
+    if distance < _NEAR_FIELD * radius:
+        warn_accuracy(
+            f"{name} is a ball {radius:.2g} m in radius, and its centre is {distance:.2g} m from "
+            f"the bodies{', so it reaches into them' * (distance < radius)}. Its law of "
+            f"similitude holds only beyond about {_NEAR_FIELD:g} radii. Move it away."
+        )
+    _, steepening, _, stretching = _law(charge)
+    for key, exponent, effect in (
+        ("peak_exponent", steepening, "its peak falls more slowly than sound's"),
+        ("decay_exponent", stretching, "its front gets shorter as it travels"),
+    ):
+        if exponent < 0:
+            warn_accuracy(
+                f"{name} has a negative {key}, so {effect}. Many tables give the exponent with the "
+                f"other sign: TNT's is {_LAWS['tnt'][1 if key == 'peak_exponent' else 3]} here."
+            )
 
 
 def with_charge_waves(sources: Sources, distance_from: Callable[[Point], float]) -> list[Source]:

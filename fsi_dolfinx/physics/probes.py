@@ -27,6 +27,13 @@ QUANTITIES = {
 }
 
 
+_NOT_RECORDED = {  # and what serves in their place
+    "strain": "Take the difference of two `displacement` probes, or the stress with `von_mises`.",
+    "stress": "Ask for `von_mises`; the fields of `[output] fields_every` have the whole tensor.",
+    "target_strength": "Ask for it with [target_strength], or for its signal with `far_field`.",
+}
+
+
 @dataclass(frozen=True)
 class Probe:
     """One signal to record.
@@ -35,7 +42,7 @@ class Probe:
         quantity: ``pressure`` (total), ``scattered_pressure``, ``far_field`` (Pa·m, measured from
             the origin), ``displacement``, ``velocity``, ``acceleration``, ``von_mises``, or
             ``field`` for a further field of `Forms`.
-        point: Where, in m. Within a tenth of an element of the surface is as good as on it.
+        point: Where, in m. One that is just on the wrong side of a wall reads the wall.
         direction: In place of a point, for ``far_field``.
         field: For ``field``, the name that the `Forms` give it.
     """
@@ -47,6 +54,10 @@ class Probe:
     field: str | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.quantity, str) and self.quantity in _NOT_RECORDED:
+            raise InputError(
+                f"No probe records the {self.quantity}. {_NOT_RECORDED[self.quantity]}"
+            )
         if not isinstance(self.quantity, str) or self.quantity not in QUANTITIES:
             raise InputError(unknown("quantity", self.quantity, QUANTITIES))
         if (self.quantity == "field") != isinstance(self.field, str):

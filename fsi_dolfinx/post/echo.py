@@ -14,14 +14,16 @@ from fsi_dolfinx.physics.signals import sample
 from fsi_dolfinx.physics.sources import Wave, rays_of
 from fsi_dolfinx.post.fluid_pressure import RadiatedPressure
 from fsi_dolfinx.post.frame import Frame
-from fsi_dolfinx.post.spectra import Spectrum, continued, decibels, faded, spectrum
+from fsi_dolfinx.post.spectra import Spectrum, continued, decibels, faded, some_of, spectrum
 from fsi_dolfinx.runtime.parallel import on_root
 from fsi_dolfinx.tdbem.radiation import directions_from
 
+MOST_ROWS = 2_000_000  # of frequencies times directions
 _SILENT = 0.01  # the pulse has no energy where its spectrum is below this part of its peak
 _RINGING = 0.01  # the echo's last tenth may reach this part of its peak
 _UNSETTLED = 1.0  # dB by which ending a tenth sooner may move the target strength
 _OVERSAMPLING = 8  # the incident signal's samples in a step, so that it does not alias
+_TINY = 80  # a wave that is this many bodies long is probably a slip of the unit
 _LONGER = 1.25  # each time that an echo has not settled
 _LONGEST = 100  # times the first end
 
@@ -43,6 +45,16 @@ class EchoRequest(NamedTuple):
         )
 
 
+def check_rows(frequencies: int, directions: int) -> None:
+    """Raise `InputError` if a table of target strengths would be too long."""
+    if frequencies * directions >= MOST_ROWS:
+        raise InputError(
+            f"{frequencies:,} frequencies at {directions:,} aspects make a table of "
+            f"{frequencies * directions:,} rows, and the limit is below {MOST_ROWS:,}. Ask for "
+            "fewer, or divide them among several runs."
+        )
+
+
 def checked_frequencies(model: Model, request: EchoRequest) -> np.ndarray:
     """The frequencies of a request, which the step must be able to carry."""
     frequencies = np.array(request.frequencies, dtype=float, ndmin=1)
@@ -52,6 +64,17 @@ def checked_frequencies(model: Model, request: EchoRequest) -> np.ndarray:
         name = "With this time step, each of frequencies"
         check_number(name, frequency, "Hz", low=0, high=0.5 / model.units.dt)
     return frequencies
+
+
+def _warn_if_meant_in_kilohertz(model: Model, highest: float) -> None:
+    wavelength = model.units.fluid.sound_speed / highest
+    diameter = model.port.surface.diameter()
+    if highest < 1e3 and wavelength > _TINY * diameter:
+        warn_accuracy(
+            f"At the highest of the frequencies, {highest:g} Hz, the wave is {wavelength:.3g} m "
+            f"long and the bodies are {diameter:.3g} m across. Check that the frequencies are in "
+            "Hz, not kHz, and that the mesh is in metres."
+        )
 
 
 class Ending(NamedTuple):
@@ -90,6 +113,7 @@ class Echo:
         points = model.port.positions
         centre = (points.min(axis=0) + points.max(axis=0)) / 2
         self.wavenumbers = 2 * np.pi * self.frequencies / model.units.fluid.sound_speed
+        _warn_if_meant_in_kilohertz(model, self.frequencies.max())
         self._far = []
         weights = []
         back = []
@@ -119,8 +143,8 @@ class Echo:
         silent = self.frequencies[np.abs(values[:, 0]) <= _SILENT * peak]
         if len(silent) and len(self._far) == 1:
             warn_accuracy(
-                f"The pulse has almost no energy at {_some(silent)}, so the target strength there "
-                "is noise. Use a pulse whose band covers the frequencies."
+                f"The pulse has almost no energy at {some_of(silent)}, so the target strength "
+                "there is noise. Use a pulse whose band covers the frequencies."
             )
         return values
 
@@ -185,7 +209,7 @@ class Echo:
         if len(unsettled):
             findings.append(
                 f"its last tenth moves the target strength by over {_UNSETTLED:g} dB at "
-                f"{_some(unsettled)}"
+                f"{some_of(unsettled)}"
             )
         if findings:
             warn_accuracy(
@@ -212,11 +236,3 @@ class Echo:
 
 def _name(wave: int) -> str:
     return f"far_{wave}" if wave else "far"
-
-
-def _some(frequencies: np.ndarray) -> str:
-    low = frequencies.min()
-    high = frequencies.max()
-    if low == high:
-        return f"{low:g} Hz"
-    return f"{len(frequencies)} of the frequencies, between {low:g} and {high:g} Hz"

@@ -3,14 +3,14 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from fsi_dolfinx.coupling.model import Model
-from fsi_dolfinx.meshing.locating import SNAP, locate
+from fsi_dolfinx.meshing.locating import locate
 from fsi_dolfinx.parts.target import Target
 from fsi_dolfinx.physics.planes import check_towards
 from fsi_dolfinx.physics.sources import incident_pressure
 from fsi_dolfinx.post.frame import Frame
+from fsi_dolfinx.post.placing import placed
 from fsi_dolfinx.post.reconstruction import reconstruction_of
 from fsi_dolfinx.runtime.parallel import together
 from fsi_dolfinx.tdbem.distant_radiation import radiation_of
@@ -75,11 +75,17 @@ class RadiatedPressure:
 
 
 class PointPressure:
-    """The scattered pressure at `points`, which are the same on every rank. Collective.
+    """The scattered pressure at some points in one march. Collective.
+
+    Args:
+        model: The problem.
+        points: The same on every rank.
+        times: How long before each frame the pressure is read, in steps.
+        reach: The march's, in m.
+        snapped: Whether every point near the surface reads the nearest point on it.
 
     Attributes:
-        points: The points, those close to the surface moved onto it.
-        gaps: How far each was from the wetted surface, in m.
+        places: Where each point is, and how it is read.
         dry: Which of them are in no fluid. They read NaN.
         radiated: What serves the points off the surface, if there are any.
     """
@@ -90,55 +96,38 @@ class PointPressure:
         points: np.ndarray,
         times: tuple[float, ...] = PRESENT,
         reach: float = 0.0,
+        snapped: bool = False,
     ) -> None:
         domain = model.body.domain
-        surface, walls = model.port.surface, domain.walls
         self._times = times
-        triangles, weights, self.gaps = surface.nearest(points)
-        close = np.flatnonzero(self.gaps <= SNAP * surface.sizes[triangles])
-        self._on = np.zeros(len(points), dtype=bool)
-        self.points = np.array(points, dtype=float)
-        if len(close):
-            foot = walls.foot(self.points[close])
-            wet = domain.wetted.wet[foot.triangles]  # a thin wall's dry side may be nearer
-            for mirror in model.port.mirrors:
-                wet &= mirror.heights(foot.points) > -SNAP * surface.sizes[triangles[close]]
-            self._on[close[wet]] = True
-            self.points[close[wet]] = foot.points[wet]
-        nodes = surface.triangles[triangles[self._on]]
-        csr = weights[self._on].ravel(), nodes.ravel(), 3 * np.arange(len(nodes) + 1)
-        self._trace = csr_array(csr, shape=(len(nodes), len(surface.points)))
-        if model.scheme.recovers and len(nodes):
-            self._trace = model.port.recovery.at(triangles[self._on], weights[self._on])
-        self.dry = ~self._on & surface.encloses(points)
-        self._off = ~self._on & ~self.dry
+        self.places = places = placed(model, points, snapped)
+        self.dry = places.enclosed.copy()
         self._inside = np.zeros(0, dtype=int)
         if self.dry.any() and "inner_pressure" in model.body.fields():
             self._part, self._field = model.body.fields()["inner_pressure"]
             self._inside = np.flatnonzero(self.dry)
             cells = domain.layout.cells(list(self._part.materials))
-            located = locate(domain.mesh, self.points[self._inside], cells)
+            located = locate(domain.mesh, places.points[self._inside], cells)
             self._nodes, self._reader = located.reader(self._field.space)
             self.dry[self._inside] = located.counts == 0
         self.radiated = None
-        if self._off.any():
-            targets = points_off(surface, points[self._off])
+        if len(places.targets):
+            targets = points_off(model.port.surface, places.targets)
             self.radiated = RadiatedPressure(model, targets, times, reach)
 
     def __call__(self, frame: Frame) -> np.ndarray:
         """The pressure as (times, points). Give it each frame in turn."""
-        values = np.full((len(self._times), len(self.points)), np.nan)
-        values[:, self._on] = [self._trace @ frame.hat_pressure(t) for t in self._times]
+        values = np.array([self.places.of_hats @ frame.hat_pressure(t) for t in self._times])
         if self.radiated:
-            values[:, self._off] = self.radiated(frame)
+            values += (self.places.of_targets @ self.radiated(frame).T).T
         if len(self._inside):
             values[:, self._inside] = self._in_the_regions(frame)
-            values[:, self.dry] = np.nan
+        values[:, self.dry] = np.nan
         return values
 
     def _in_the_regions(self, frame: Frame) -> np.ndarray:
         """The fluid regions' total pressure, less what the waves would give with no body there."""
-        comm, units, points = frame.port.comm, frame.units, self.points[self._inside]
+        comm, units, points = frame.port.comm, frame.units, self.places.points[self._inside]
         at = self._field.derivative, self._field.places_at(self._nodes)
         parts = [self._reader @ frame.values(self._part, t)(*at) for t in self._times]
         with together(comm):

@@ -7,6 +7,7 @@ import numpy as np
 
 from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.coupling.schemes import Scheme
+from fsi_dolfinx.coupling.signal_moments import SignalMoments
 from fsi_dolfinx.coupling.stepper import Energies, TimeLevel
 from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.parts.part import Part, Values
@@ -23,12 +24,14 @@ class Frame:
         step: That level's number, from 0.
         levels: As many as the scheme's window, the newest last.
         sources: With their delays, and their reflections.
+        signals: The fronts of their signals.
         reach: The march's, in m.
     """
 
     step: int
     levels: tuple[TimeLevel, ...]
     sources: tuple[Source, ...]
+    signals: SignalMoments
     reach: float
     port: Port
     scheme: Scheme
@@ -42,6 +45,7 @@ class Frame:
             march.step,
             march.levels,
             march.sources,
+            march.signals,
             march.reach,
             model.port,
             model.scheme,
@@ -61,17 +65,17 @@ class Frame:
 
     @property
     def _reconstruction(self) -> Reconstruction:
-        return reconstruction_of(self.scheme)
+        return reconstruction_of(self.scheme, bool(self.signals.fronts))
 
     def values(self, part: Part, earlier: float = 0.0) -> Values:
         """The solution of a part."""
 
-        def at(derivative: int, places: np.ndarray | slice = slice(None)) -> np.ndarray:
+        def at(derivative: int, places: np.ndarray | slice) -> np.ndarray:
             steps = [level.body[part.name].at(places) for level in self.levels]
             scale = part.unit(self.units) / self.units.dt**derivative
             return scale * self._reconstruction.motion(steps, derivative, earlier)
 
-        return at
+        return Values(at, bool(self.signals.fronts))
 
     def hat_pressure(self, earlier: float = 0.0) -> np.ndarray:
         """The scattered pressure's factor on each hat."""

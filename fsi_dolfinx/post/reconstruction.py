@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from fsi_dolfinx.coupling.body import ACCELERATION, DISPLACEMENT, Kinematics
+from fsi_dolfinx.coupling.body import ACCELERATION, DISPLACEMENT, VELOCITY, Kinematics
 from fsi_dolfinx.coupling.schemes import SCHEMES, Scheme, mode
 from fsi_dolfinx.tdbem.radiation import STEP_MEANS, Taps
 
@@ -57,6 +57,20 @@ class Centred:
         if derivative == ACCELERATION:
             return (after.w - before.w) / 2
         return present.u if derivative == DISPLACEMENT else present.w
+
+
+class Averaged(Centred):
+    """`Centred`, with the velocity's mean over the two steps that meet at the present.
+
+    A front excites modes that the step cannot follow. Their velocity at the steps' ends changes
+    its sign at each step, moves no fluid, and so is never damped. The mean has none of it.
+    """
+
+    def motion(self, steps: Sequence[Kinematics], derivative: int, earlier: float) -> np.ndarray:
+        """The displacement, and central differences for its derivatives."""
+        if derivative == VELOCITY:
+            return (steps[-1].u - steps[0].u) / 2
+        return super().motion(steps, derivative, earlier)
 
 
 def _shapes(starts: Sequence[int]) -> list[Polynomial]:
@@ -116,9 +130,11 @@ class Fitted:
         return np.array([shape.deriv(derivative)(1 - earlier) for shape in self._shapes])
 
 
-_BY_MODES: dict[int, Reconstruction] = {1: Centred(), 2: Fitted()}
+_CENTRED, _AVERAGED, _FITTED = Centred(), Averaged(), Fitted()
 
 
-def reconstruction_of(scheme: Scheme) -> Reconstruction:
+def reconstruction_of(scheme: Scheme, under_a_front: bool = False) -> Reconstruction:
     """The way to read a scheme's steps that keeps its order."""
-    return _BY_MODES[scheme.modes]
+    if scheme.modes > 1:
+        return _FITTED
+    return _AVERAGED if under_a_front else _CENTRED

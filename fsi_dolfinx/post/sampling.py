@@ -1,5 +1,6 @@
 """The rows of a table of probes, from the frames of one march."""
 
+import logging
 from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -20,6 +21,10 @@ from fsi_dolfinx.post.frame import Frame
 from fsi_dolfinx.post.reconstruction import reconstruction_of
 from fsi_dolfinx.runtime.parallel import together
 from fsi_dolfinx.tdbem.radiation import directions_from
+
+_ROUNDING, _BULGE = 1e-4, 0.02  # of an element: a probe that moves further gets a notice, a warning
+
+logger = logging.getLogger(__name__)
 
 
 class Sampler:
@@ -47,6 +52,9 @@ class Sampler:
         self._model = model
         self._probes = dict(probes)
         self._times = reconstruction_of(model.scheme).times
+        self._reach = reach
+        self._snapped = False
+        self._signals: object = None  # of the march whose fronts are expected
         self._waiting: deque[np.ndarray] = deque()
         with together(model.comm):
             model.body.domain.fixed_mesh.check()
@@ -64,7 +72,7 @@ class Sampler:
         self._radiated: dict[str, RadiatedPressure] = {}
         self._wet = self._named("pressure", "scattered_pressure")
         if self._wet:
-            self._place_in_the_fluid(reach)
+            self._place_in_the_fluid()
         self._far = self._named("far_field")
         self.lead = 0
         if self._far:
@@ -75,10 +83,10 @@ class Sampler:
     def _named(self, *quantities: str) -> list[str]:
         return [name for name, probe in self._probes.items() if probe.quantity in quantities]
 
-    def _place_in_the_fluid(self, reach: float) -> None:
+    def _place_in_the_fluid(self) -> None:
         model = self._model
         points = np.array([self._probes[name].point for name in self._wet])
-        self._pressure = PointPressure(model, points, self._times, reach)
+        self._pressure = PointPressure(model, points, self._times, self._reach, self._snapped)
         self._total = np.isin(self._wet, self._named("pressure"))
         self._cavitation = CavitationMonitor(points[self._total], model.ambient_pressure)
         if self._pressure.dry.any():
@@ -94,11 +102,13 @@ class Sampler:
                 f"The probe {self._wet[k]!r} at {place(points[k])} is {where}. Move it into the "
                 "fluid."
             )
+        self._radiated.pop("near", None)
         if self._pressure.radiated:
             self._radiated["near"] = self._pressure.radiated
 
     def check(self, sources: Sequence[Source], until: float) -> None:
         """Refuse or warn of probes that would miss what these timed sources do before `until`."""
+        self._note_moves()
         units = self._model.units
         c = units.fluid.sound_speed
         positions = [source.position for source in sources if isinstance(source, PointSource)]
@@ -115,7 +125,7 @@ class Sampler:
                     "the record misses that part of it. To see it, add that much to the delay."
                 )
         for k, name in enumerate(self._wet):
-            if (gap := self._pressure.gaps[k]) > c * until:
+            if (gap := self._pressure.places.gaps[k]) > c * until:
                 warn_accuracy(
                     f"The probe {name!r} is {gap:.3g} m from the bodies, so no echo reaches it "
                     "before the end. Check that its point is in metres, or end later."
@@ -129,6 +139,24 @@ class Sampler:
                     "s, and may take it out of the run. End later, or centre the mesh (in a case, "
                     "with `offset`)."
                 )
+
+    def _note_moves(self) -> None:
+        """Name each probe that reads the nearest point of a wall, in place of its own."""
+        moves = {name: gauge.distance for name, (_, gauge) in self._gauges.items()}
+        for k, name in enumerate(self._wet):
+            moves[name] = np.linalg.norm(self._pressure.places.points[k] - self._probes[name].point)
+        walls = self._model.body.domain.walls
+        size = np.median(walls.flat.sizes)
+        for name, move in moves.items():
+            side = "inside the body" if name in self._wet else "outside the body"
+            message = (
+                f"The probe {name!r} is {move:.2g} m {side} as it is meshed, so it reads the "
+                "nearest point of the wall."
+            )
+            if walls.curved and move > _BULGE * size:
+                warn_accuracy(f"{message} Move it onto the wall, or to the side that you mean.")
+            elif move > _ROUNDING * size:
+                logger.info("%s", message)
 
     def read(self, frame: Frame) -> np.ndarray:
         """The rows that this frame completes, if any. Give it every frame in turn."""
@@ -160,8 +188,11 @@ class Sampler:
     def _read_fluid(self, frame: Frame, rows: np.ndarray) -> None:
         values = self._pressure(frame)
         total = self._total
-        points = self._pressure.points[total]
+        points = self._pressure.places.points[total]
         with together(self._model.comm):
+            if self._signals is not frame.signals:
+                self._signals = frame.signals
+                self._cavitation.expect(frame.signals, frame.units.fluid)
             for t, row in zip(rows[:, 0].tolist(), values, strict=True):
                 row[total] += incident_pressure(frame.sources, points, t, frame.units.fluid)
                 self._cavitation.check(t, row[total])
@@ -176,11 +207,16 @@ class Sampler:
         parts = {name: pressure.snapshot() for name, pressure in self._radiated.items()}
         if self._wet:
             parts["cavitation"] = self._cavitation.snapshot()
-        return {"waiting": np.reshape(self._waiting, (-1, self.width)), **parts}
+        waiting = np.reshape(self._waiting, (-1, self.width))
+        return {"waiting": waiting, "snapped": self._snapped, **parts}
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Go on from a snapshot."""
         self._waiting.extend(saved["waiting"].reshape(-1, len(self._times), self.width).copy())
+        if self._wet and saved["snapped"]:  # a run goes on as it began
+            self._snapped = True
+            self._place_in_the_fluid()
+            self._note_moves()
         for name, pressure in self._radiated.items():
             pressure.restore(saved[name])
         if self._wet:

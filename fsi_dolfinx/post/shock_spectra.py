@@ -6,10 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fsi_dolfinx.errors import InputError, check_number, warn_accuracy
+from fsi_dolfinx.post.spectra import some_of
 
 QUALITY = 10.0
 _SAMPLES_A_PERIOD = 40  # with which a peak is missed by 0.3% at most
 _FINEST = 100  # samples that are put in the place of one
+_RESOLVED = 0.1  # of the sampling rate, above which straight lines between samples lose over 3%
+_CUTS = 0.8, 0.9, 0.95  # parts of a record, whose spectra show whether its end matters
+_MOVED = 0.1  # by this much of the spectrum
+_FAINT = 0.05  # of the largest column, below which a column is not judged
 _LONGEST = 1e7  # samples in half a period
 
 
@@ -18,7 +23,8 @@ def shock_spectrum(
 ) -> np.ndarray:
     """The largest absolute acceleration of a damped mass on a spring whose base moves so.
 
-    The ringing after the record's end counts too.
+    The ringing after the record's end counts too. It warns where the record is too coarse, or
+    where the spectrum depends on its end, as it does if the base is still being accelerated.
 
     Args:
         time: Evenly spaced, in s.
@@ -39,7 +45,39 @@ def shock_spectrum(
         raise InputError("acceleration must be finite.")
     listed = np.ravel(frequencies).tolist()
     check_request(listed, quality, spacing)
-    return np.array([_peak(values, frequency * spacing, quality) for frequency in listed])
+    peaks = peak_responses(values, spacing, listed, quality)
+    warn_if_cut_short("The shock spectrum", values, spacing, listed, quality)
+    return peaks
+
+
+def peak_responses(
+    values: np.ndarray, spacing: float, frequencies: list[float], quality: float
+) -> np.ndarray:
+    """The shock spectrum of a checked record."""
+    return np.array([_peak(values, frequency * spacing, quality) for frequency in frequencies])
+
+
+def warn_if_cut_short(
+    subject: str, values: np.ndarray, spacing: float, frequencies: list[float], quality: float
+) -> None:
+    """Warn of the frequencies at which a slightly shorter record has another spectrum.
+
+    A record is taken to end in a jump to zero. That is a false pulse if the body is still being
+    accelerated, and it leaves a false velocity if the body is still swinging.
+    """
+    values = values.reshape(len(values), -1)
+    whole, *shorter = (
+        peak_responses(values[: math.ceil(cut * len(values))], spacing, frequencies, quality)
+        for cut in (1.0, *_CUTS)
+    )
+    scale = np.maximum(whole, _FAINT * whole.max(axis=1, keepdims=True))
+    moved = (np.abs(np.array(shorter) - whole) > _MOVED * scale).any(axis=(0, 2))
+    if moved.any():
+        warn_accuracy(
+            f"{subject} is not to be trusted at {some_of(np.array(frequencies)[moved])}: the "
+            "record ends while the body still moves, and a slightly earlier end changes the "
+            f"spectrum there by over {_MOVED:.0%}. End later."
+        )
 
 
 def check_request(frequencies: list[float], quality: float, spacing: float) -> None:
@@ -47,7 +85,12 @@ def check_request(frequencies: list[float], quality: float, spacing: float) -> N
     check_number("quality", quality, "", low=0.5)
     for frequency in frequencies or [math.nan]:
         check_number("Each of frequencies", frequency, "Hz", low=0.5 / (_LONGEST * spacing))
-    if max(frequencies) * spacing > 0.5:
+    if _RESOLVED < max(frequencies) * spacing <= 0.5:
+        warn_accuracy(
+            f"Above {_RESOLVED / spacing:.4g} Hz, a tenth of the record's sampling rate, the shock "
+            "spectrum reads too low. Take a shorter step."
+        )
+    elif max(frequencies) * spacing > 0.5:
         warn_accuracy(
             f"The record holds nothing above {0.5 / spacing:.4g} Hz, so the shock spectrum there "
             "is only about the peak acceleration. Take a shorter step."

@@ -72,6 +72,15 @@ def joined_spectra(parts: Sequence[Spectrum]) -> Spectrum:
     return Spectrum(values, float(error / (np.linalg.norm(values) or 1)))
 
 
+def some_of(frequencies: np.ndarray) -> str:
+    """Some of the frequencies that were asked for, as they appear in a message."""
+    low = frequencies.min()
+    high = frequencies.max()
+    if low == high:
+        return f"{low:g} Hz"
+    return f"{len(frequencies)} of the frequencies, between {low:g} and {high:g} Hz"
+
+
 def decibels(amplitudes: np.ndarray) -> np.ndarray:
     """Target strengths, of amplitudes in m."""
     with np.errstate(divide="ignore"):

@@ -13,7 +13,9 @@ import ufl
 from petsc4py import PETSc
 from scipy.sparse import coo_array, csr_array
 
+from fsi_dolfinx.errors import TooLargeError
 from fsi_dolfinx.runtime.jit import compiled_form
+from fsi_dolfinx.runtime.parallel import unlimited
 
 _dropped: dict[tuple[int, str], tuple[Any, ...]] = {}  # by communicator size and a shared name
 
@@ -109,11 +111,22 @@ class Matrix:
     __array_ufunc__ = None  # so that `array @ matrix` comes here
 
 
+def check_indices(count: float) -> None:
+    """Raise `TooLargeError` unless PETSc's integers can count so many entries on one rank."""
+    if count > np.iinfo(PETSc.IntType).max:
+        raise TooLargeError(
+            f"A rank would hold a matrix of {count:.3g} entries, which is more than this PETSc's "
+            f"{np.iinfo(PETSc.IntType).bits}-bit indices can count. Use more ranks, larger "
+            "elements, or a PETSc that was built with --with-64-bit-indices."
+        )
+
+
 def distributed(rows: Any, columns: int, comm: MPI.Comm, block_size: int = 1) -> PETSc.Mat:
     """A matrix from this rank's SciPy `rows`, and the number of `columns` that it owns."""
     rows = csr_array(rows)
     rows.eliminate_zeros()
     rows.sort_indices()
+    check_indices(comm.allreduce(max(rows.nnz, rows.shape[1]), op=MPI.MAX))
     starts, places = (np.asarray(x, dtype=PETSc.IntType) for x in (rows.indptr, rows.indices))
     sizes = (rows.shape[0], PETSc.DETERMINE), (columns, rows.shape[1])
     return PETSc.Mat().createAIJ(sizes, block_size, csr=(starts, places, rows.data), comm=comm)
@@ -139,7 +152,9 @@ def owned_rows(matrix: Any, space: dolfinx.fem.FunctionSpace) -> csr_array:
         [part[owners == rank] for part in (entries.data, rows, entries.col)]
         for rank in range(comm.size)
     ]
-    values, rows, columns = map(np.concatenate, zip(*comm.alltoall(parcels), strict=True))
+    values, rows, columns = map(
+        np.concatenate, zip(*unlimited(comm).alltoall(parcels), strict=True)
+    )
     rows = rows - numbering.local_range[0] * size
     shape = numbering.size_local * size, entries.shape[1]
     return coo_array((values, (rows, columns)), shape=shape).tocsr()
@@ -150,7 +165,7 @@ def summed_rows(matrix: csr_array, starts: np.ndarray, comm: MPI.Comm) -> csr_ar
     parcels = [matrix[start:end] for start, end in itertools.pairwise(starts)]
     total = parcels[comm.rank]
     parcels[comm.rank] = csr_array(total.shape)
-    for parcel in comm.alltoall(parcels):
+    for parcel in unlimited(comm).alltoall(parcels):
         if parcel.nnz:
             total = total + parcel
     return total

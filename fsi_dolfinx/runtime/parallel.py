@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
 import numpy as np
 
@@ -43,12 +44,28 @@ def on_root(comm: MPI.Comm, work: Callable[[], T]) -> T:
     with together(comm):
         if comm.rank == 0:
             result = work()
-    return comm.bcast(result)
+    return unlimited(comm).bcast(result)
+
+
+def unlimited(comm: MPI.Comm) -> MPI.Comm:
+    """The same ranks, with collectives of Python objects that may be larger than 2 GiB."""
+    return pkl5.Intracomm(comm)
+
+
+def concatenated(comm: MPI.Comm, part: np.ndarray) -> np.ndarray:
+    """All ranks' rows, on every rank. Collective."""
+    return np.concatenate(unlimited(comm).allgather(part))
+
+
+def summed(comm: MPI.Comm, term: Any) -> Any:
+    """The sum of all ranks' sparse matrices, on every rank. Collective."""
+    terms = unlimited(comm).gather(term)
+    return unlimited(comm).bcast(sum(terms[1:], terms[0]) if terms else None)
 
 
 def joined(comm: MPI.Comm, part: np.ndarray) -> np.ndarray:
     """All ranks' rows on rank 0, and none on the others. Collective."""
-    return np.concatenate(comm.gather(part) or [part[:0]])
+    return np.concatenate(unlimited(comm).gather(part) or [part[:0]])
 
 
 def _portable(error: Exception) -> Exception:

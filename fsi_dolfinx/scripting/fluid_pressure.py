@@ -60,7 +60,7 @@ class FluidPressure:
             self._sampler = PointPressure(model_of(self._problem), self._points, reach=frame.reach)
         self._step += 1
         scattered = self._sampler(frame)[0, self._mine]
-        points = self._sampler.points[self._mine]
+        points = self._sampler.places.points[self._mine]
         with together(self._port.comm):
             if self._moved.changed():
                 raise InputError("The mesh has moved. Make a new FluidPressure for each place.")

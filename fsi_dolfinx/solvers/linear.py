@@ -222,15 +222,28 @@ class LinearSolver:
             np.concatenate(right, out=column)
         given.assemble()
         found.assemble()
-        self.ksp.matSolve(given, found)
+        with self._explained(step):
+            self.ksp.matSolve(given, found)
         columns = found.getDenseArray().T.copy()
         given.destroy()
         found.destroy()
         return [np.split(column, self._cuts) for column in columns]
 
+    @contextmanager
+    def _explained(self, step: int) -> Iterator[None]:
+        """Raise `SolverError` if MUMPS or PETSc fails in a solve, whether PETSc raises or not."""
+        raised = None
+        try:
+            yield
+        except PETSc.Error as error:
+            raised = error
+        if cause := next(mumps.failures(self.ksp.pc), raised):
+            raise SolverError(f"The linear solve failed at step {step}. {cause}")
+
     def _solve_one(self, right: Sequence[np.ndarray], step: int) -> list[np.ndarray]:
         np.concatenate(right, out=self._right.array)
-        self.ksp.solve(self._right, self._solution)
+        with self._explained(step):
+            self.ksp.solve(self._right, self._solution)
         reason = self.ksp.getConvergedReason()
         if reason < 0:
             names = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items()}

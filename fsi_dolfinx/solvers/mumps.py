@@ -21,7 +21,7 @@ _CAUSES = {
 
 
 class Failure(NamedTuple):
-    """A factorisation that MUMPS gave up."""
+    """A factorisation or a solve that MUMPS gave up."""
 
     prefix: str  # of the options of its PC
     code: int  # INFOG(1)

@@ -14,6 +14,7 @@ from fsi_dolfinx.coupling.schemes import Scheme
 from fsi_dolfinx.errors import TooLargeError
 from fsi_dolfinx.parts.footprint import Footprint
 from fsi_dolfinx.parts.target import Target
+from fsi_dolfinx.runtime.linalg import check_indices
 from fsi_dolfinx.runtime.parallel import available_memory, on_root, thread_count
 from fsi_dolfinx.solvers.dissection import Cliques, factor_entries
 from fsi_dolfinx.tdbem import Surface
@@ -28,6 +29,7 @@ _MULTIGRID = 0.5  # the iterative preset, as a part of the matrices
 _STEP_MATRIX = 0.55  # the part of a body's matrices that grows as the square of the modes
 _LAG_ZERO = 160  # bytes for a pair of nodes and of modes at lag 0: in tiles, PETSc and MUMPS
 _LAG_ZERO_A_RANK = 75  # and for the whole matrices that each rank gathers
+_BYTES_AN_ENTRY = 80  # of the step matrix, in all the copies that the two lines above count
 _PAST = 24  # bytes for a lag, a node and a signal: φ and λ, in both precisions
 _AHEAD = 3000  # bytes for a node and a signal: the sums that are made ahead, and the windows' slack
 _SAMPLED = 4e3  # the same for distant pairs, beside a past of samples
@@ -143,6 +145,7 @@ def check_fits(needed: Memory, comm: MPI.Comm, stored: bool) -> None:
     """Raise `TooLargeError` if the ranks cannot hold this much. Collective."""
     available = available_memory(comm)
     if needed.total <= available:
+        check_indices((needed.solid + needed.lag_zero) / _BYTES_AN_ENTRY / comm.size)
         return
     cure = "Use larger or more even elements, or a nearer `distant_pairs`"
     if stored:

@@ -1,7 +1,7 @@
 """The one driver: it meshes, plans, checks, marches and refines a scene."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -74,14 +74,21 @@ class Study:
             settings = self.refinement.restore(refinement, same_question).settings
         self.run = self._set_up(replace(self.scene, distant_pairs=distant_pairs), mesh, settings)
 
-    def finish(self, march: Callable[[Run], Answers] = Run.complete) -> Answers:
-        """Have `march` complete each run, until the last; and return that one's answers."""
+    def prepare(self) -> None:
+        """Make what the present run's error will be estimated from, before it is marched."""
+        if self.refinement:
+            self.refinement.prepare(self.run)
+
+    def judge(self, answers: Answers) -> Run | None:
+        """Estimate the error of the present run's answers, and set up the next if one is needed."""
+        return self.refinement.judge(self.run, answers) if self.refinement else None
+
+    def finish(self) -> Answers:
+        """Complete each run until the last, and return that one's answers."""
         while True:
-            if self.refinement:
-                self.refinement.prepare(self.run)
-            answers = march(self.run)
-            following = self.refinement and self.refinement.judge(self.run, answers)
-            if not following:
+            self.prepare()
+            answers = self.run.complete()
+            if not (following := self.judge(answers)):
                 return answers
             self.run = following
 

@@ -1,5 +1,7 @@
 """Whether the mesh and the step can carry a frequency."""
 
+import logging
+
 import numpy as np
 
 from fsi_dolfinx.coupling.model import Model
@@ -11,6 +13,18 @@ from fsi_dolfinx.parts.target import Target
 _FLUID_ELEMENTS = 6.0
 _STEPS = 10.0  # moments a period: a step has one for each mode
 _ABSURD = 0.05  # of what is needed
+
+
+logger = logging.getLogger(__name__)
+
+
+def note_front(rise: float) -> None:
+    """Say what a front's rise is resolved to."""
+    logger.info(
+        "The front's rise is resolved to about %.2g s, the longer of two moments in time and an "
+        "element's crossing. Its impulse is exact, but a peak that is over sooner reads low.",
+        rise,
+    )
 
 
 def surface_sampling(model: Model, frequency: float) -> Sampling:

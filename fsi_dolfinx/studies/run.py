@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsi_dolfinx.coupling.march import March
+from fsi_dolfinx.coupling.signal_moments import SignalMoments
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.physics.charges import Sources
 from fsi_dolfinx.physics.planes import check_towards
@@ -14,13 +15,13 @@ from fsi_dolfinx.physics.signals import Signal, band_of, duration
 from fsi_dolfinx.physics.sources import PlaneWave, Source, Wave, rays_of
 from fsi_dolfinx.physics.timing import timed, with_delays
 from fsi_dolfinx.post.aspects import Skeleton, skeleton
-from fsi_dolfinx.post.echo import Echo, EchoRequest, Ending, checked_frequencies
+from fsi_dolfinx.post.echo import Echo, EchoRequest, Ending, check_rows, checked_frequencies
 from fsi_dolfinx.post.frame import Frame
 from fsi_dolfinx.post.sampling import Sampler, off_centre
 from fsi_dolfinx.post.spectra import joined_spectra
 from fsi_dolfinx.runtime.parallel import on_root, together
 from fsi_dolfinx.studies.discretisation import MOST_STEPS, Discretisation
-from fsi_dolfinx.studies.resolution import warn_if_coarse
+from fsi_dolfinx.studies.resolution import note_front, warn_if_coarse
 from fsi_dolfinx.studies.sources import check_sources, listed_sources, signals_of
 from fsi_dolfinx.studies.sweep import Sweep, sweep_waves
 from fsi_dolfinx.tdbem.images import ITSELF, farthest_move
@@ -76,6 +77,7 @@ class Run:
         if request:
             if len(sources) != 1 or not isinstance(sources[0], Wave):
                 raise InputError("Target strength needs exactly one incident wave, and no load.")
+            check_rows(np.size(request.frequencies), np.asarray(request.directions).size // 3)
             towards = np.zeros((0, 3)) if request.sources is None else request.sources
             check_towards(towards, problem.model.port.mirrors)
         end = self._first_end(sources) if until is None else until
@@ -181,7 +183,20 @@ class Run:
 
     def start(self) -> March:
         """Assemble and factor if need be, and begin the march of `sources` from rest."""
-        return March(self.model, self.sources, self._reach)
+        march = March(self.model, self.sources, self._until, self._reach)
+        if march.signals.fronts:
+            note_front(march.signals.rise)
+        return march
+
+    @property
+    def _until(self) -> float:
+        return (self.steps + self.sampler.lead) * self.model.units.dt
+
+    def front_rise(self) -> float | None:
+        """The time over which the run spreads a front, in s, if its signals have one."""
+        model = self.model
+        signals = SignalMoments(self.sources, model.port, model.scheme, model.units, self._until)
+        return signals.rise if signals.fronts else None
 
     def frames(self, march: March) -> Iterator[Frame]:
         """The frames that remain. Those past the end only complete the far field."""

@@ -10,7 +10,7 @@ import numpy as np
 from fsi_dolfinx.coupling.model import Model
 from fsi_dolfinx.errors import InputError, place, warn_accuracy
 from fsi_dolfinx.parts.target import Target
-from fsi_dolfinx.physics.charges import Sources, with_charge_waves
+from fsi_dolfinx.physics.charges import Charge, Sources, warn_if_outside_the_law, with_charge_waves
 from fsi_dolfinx.physics.planes import check_source
 from fsi_dolfinx.physics.signals import TimeFunction
 from fsi_dolfinx.physics.sources import BoundaryData, Point, PointSource, Source
@@ -24,7 +24,14 @@ _CLOSE = 0.5  # and one this close is not resolved
 
 def listed_sources(model: Model, given: Sources) -> list[Source]:
     """A user's sources as a list, with each charge's wave in its place."""
-    return with_charge_waves(given, lambda point: float(model.port.surface.nearest(point)[2][0]))
+
+    def distance_from(point: Point) -> float:
+        return float(model.port.surface.nearest(point)[2][0])
+
+    for source in given if isinstance(given, Sequence) else [given]:
+        if isinstance(source, Charge):
+            warn_if_outside_the_law(source, distance_from(source.position))
+    return with_charge_waves(given, distance_from)
 
 
 def check_sources(model: Model[Target], sources: Sequence[Source]) -> None:

@@ -72,7 +72,8 @@ class Sweep:
     def _begin(self, count: int) -> None:
         batch = self.waves[self._done : self._done + count]
         self._echo = Echo(self._model, batch, self._request, self._ending)
-        self._marches = [March(self._model, [wave]) for wave, _ in batch]
+        until = self._ending.steps * self._model.units.dt
+        self._marches = [March(self._model, [wave], until) for wave, _ in batch]
 
     def steps(self) -> Iterator[int]:
         """Take the steps that remain, and yield their numbers, which restart with each batch."""

@@ -16,7 +16,7 @@ from scipy.sparse import block_array, coo_array, csr_array
 from scipy.spatial.distance import cdist
 
 from fsi_dolfinx.errors import InputError, check_number
-from fsi_dolfinx.runtime.parallel import thread_count, thread_map, together
+from fsi_dolfinx.runtime.parallel import summed, thread_count, thread_map, together
 from fsi_dolfinx.tdbem import cavities, patches, tiles
 from fsi_dolfinx.tdbem.convolutions import Convolutions
 from fsi_dolfinx.tdbem.distant import DistantPast
@@ -169,7 +169,7 @@ class StoredPairs:
                 j = tile.columns[j[present]].astype(np.int32)
                 parts += [(values[:, forward], i, j), (values[:, backward], j, i)]
         values, i, j = (np.concatenate(column) for column in zip(*parts, strict=True))
-        matrix = self._comm.allreduce(coo_array((values, (i, j)), shape=(size, size)).tocsr())
+        matrix = summed(self._comm, coo_array((values, (i, j)), shape=(size, size)).tocsr())
         if lag == 0 and group == 0:
             return matrix + self._corrections.get(operator, 0)
         return matrix

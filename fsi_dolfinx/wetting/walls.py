@@ -9,7 +9,7 @@ import numpy as np
 
 from fsi_dolfinx.errors import InputError, place
 from fsi_dolfinx.runtime import compat
-from fsi_dolfinx.runtime.parallel import on_root
+from fsi_dolfinx.runtime.parallel import concatenated, on_root
 from fsi_dolfinx.tdbem import Surface
 from fsi_dolfinx.tdbem.images import Mirror
 from fsi_dolfinx.tdbem.immersed import Immersed
@@ -95,7 +95,7 @@ class Walls:
 
         keys = np.asarray(mesh.geometry.input_global_indices)[vertices]
         counts = comm.allgather(len(cells))
-        keys, shapes = (np.concatenate(comm.allgather(part)) for part in (keys, shapes))
+        keys, shapes = (concatenated(comm, part) for part in (keys, shapes))
         points, triangles = _numbered(keys, shapes[:, :3])
         order = np.lexsort(np.sort(triangles, axis=1).T)
         self._shapes = shapes[order]
@@ -104,7 +104,7 @@ class Walls:
                 triangles[order], np.rint(lattice * geometry.degree).astype(int)
             )
             normals = self.areas(np.arange(len(order)), lattice)
-            thickness = np.concatenate(comm.allgather(thickness[cells]))[order]
+            thickness = concatenated(comm, thickness[cells])[order]
             self._shapes = to_the_wet_face(nodes, self._shapes, normals, thickness, mirrors)
             points[triangles[order]] = self._shapes[:, :3]
         self.flat = (
@@ -179,7 +179,7 @@ def _own_triangles(
     comm = mesh.comm
     nodes = compat.cell_nodes(mesh)[:, :3]
     keys = comm.allgather(np.asarray(mesh.geometry.input_global_indices)[nodes])
-    corners = np.concatenate(comm.allgather(mesh.geometry.x[nodes]))
+    corners = concatenated(comm, mesh.geometry.x[nodes])
     points, given = _numbered(np.concatenate(keys), corners)
     if shells:
         facing = on_root(comm, lambda: outer_sides(points, given, mirrors))

@@ -16,6 +16,7 @@ from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from fsi_dolfinx.runtime.linalg import owned_rows
+from fsi_dolfinx.runtime.parallel import summed
 from fsi_dolfinx.tdbem import Surface
 from fsi_dolfinx.tdbem.images import Mirror
 from fsi_dolfinx.wetting.pieces import regular, wet_division
@@ -203,7 +204,7 @@ class Wetted:
         """∫ f ξ ξ on the curved surface, whole, from f on this rank's facets. Collective."""
         by_triangle = np.zeros(len(self.wet))
         by_triangle[self.facets.triangles] = factors
-        return self.port.comm.allreduce(self._products(self._among(factors != 0), by_triangle))
+        return summed(self.port.comm, self._products(self._among(factors != 0), by_triangle))
 
     def tests(self, chosen: np.ndarray) -> csr_array:
         """The matrix (nodes, points) that gives ∫ ξ f on some facets from f at their points."""
