@@ -1,6 +1,7 @@
 """A case's supports and loads, as DOLFINx conditions and UFL forms."""
 
 import itertools
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,6 +20,8 @@ from fsi_dolfinx.runtime import compat
 from fsi_dolfinx.tdbem.images import Mirror
 from fsi_dolfinx.wetting.walls import Walls, fronts
 
+logger = logging.getLogger(__name__)
+
 
 def _dofs(region: Key, data: MeshData, space: Any) -> np.ndarray:
     """The dofs on a region's facets. A shell may be held on its edges, or else on its faces."""
@@ -26,6 +29,10 @@ def _dofs(region: Key, data: MeshData, space: Any) -> np.ndarray:
     faces = data.cells if top == 2 else {}
     key = find("surface" if top == 3 else "", region, {**faces, **data.facets})
     if key in data.facets:
+        if not data.mesh.comm.allreduce(len(data.facets[key])):
+            raise InputError(
+                f"No edge joins the nodes of the set {key!r}. Hold an edge or a face, not a point."
+            )
         return dolfinx.fem.locate_dofs_topological(space, top - 1, data.facets[key])
     data.mesh.topology.create_connectivity(top, top)
     return dolfinx.fem.locate_dofs_topological(space, top, faces[key])
@@ -74,7 +81,10 @@ def load_form(table: LoadTable, data: MeshData, space: Any, mirrors: Sequence[Mi
             )
         normal, measure = ufl.FacetNormal(mesh), ufl.ds
     else:
-        region = data.cells[find("surface", table.region, data.cells)]
+        key = find("surface", table.region, data.cells)
+        region = data.cells[key]
+        if isinstance(key, str) and key in data.facets:
+            logger.warning("The load on %r acts on the faces of that name, not on its edges.", key)
         sign = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("DG", 0)))
         signs = fronts(Walls(mesh, np.zeros(len(compat.cell_nodes(mesh))), mirrors), mesh)
         sign.x.array[sign.function_space.dofmap.list[: len(signs), 0]] = signs

@@ -1,15 +1,17 @@
-"""A measured signal from a file: a table, or WAV."""
+"""A measured signal from a file: a table, WAV, or LeCroy's trace."""
 
 import logging
 import os
 import struct
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from scipy.io import wavfile
 
 from fsi_dolfinx.errors import InputError, check_number, unknown
+from fsi_dolfinx.io import lecroy
 from fsi_dolfinx.io.signal_table import Samples, read_table
 from fsi_dolfinx.physics.signals import Measured
 from fsi_dolfinx.runtime.text import read_bytes
@@ -32,7 +34,8 @@ def read_signal(
 
     Args:
         path: The file. docs/case-file.md lists the layouts and the units.
-        column: That of the values, by its heading or counting from 1; in WAV, the channel.
+        column: That of the values, by its heading or counting from 1. In WAV it is the channel,
+            and in LeCroy's sequences the segment.
         sensitivity: Of the sensor, in V/Pa, if the values are volts. WAV's full scale is 1 V.
         sensitivity_db: The same in dB re 1 V/µPa, as a hydrophone's data sheet gives it.
         amplitude: A further factor.
@@ -49,9 +52,9 @@ def read_signal(
         sensitivity = 10 ** (sensitivity_db / 20) * _MICROPASCALS
     if sensitivity is not None:
         check_number("sensitivity", sensitivity, "V/Pa (for decibels, use sensitivity_db)", low=0)
-    is_wav = read_bytes(path, 4) in (b"RIFF", b"RIFX", b"RF64")
+    read = _reader(read_bytes(path, lecroy.LONGEST_PREFIX))
     try:
-        times, values, unit = _read_wav(path, column) if is_wav else read_table(path, column)
+        times, values, unit = read(path, column)
         if unit == "Pa" and sensitivity is not None:
             raise InputError("Its values are pressures already. Leave the sensitivity out.")
     except InputError as error:
@@ -64,6 +67,13 @@ def read_signal(
         )
     values = values / (sensitivity or 1.0)
     return Measured(times=times, values=values, amplitude=amplitude, delay=delay)
+
+
+def _reader(start: bytes) -> Callable[[Path, str | int | None], Samples]:
+    """A file's first bytes tell its format, whatever its ending."""
+    if start.startswith((b"RIFF", b"RIFX", b"RF64")):
+        return _read_wav
+    return lecroy.read_lecroy if lecroy.MARK in start else read_table
 
 
 def _read_wav(path: Path, channel: str | int | None) -> Samples:

@@ -1,50 +1,22 @@
 """A table of times and values, as people, spreadsheets and instruments save it."""
 
-import csv
 import logging
 import re
-import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from fsi_dolfinx.errors import InputError, unknown
+from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.io import instruments
+from fsi_dolfinx.io.headings import COUNTER, PASCALS, SECONDS, VOLTS, choose, is_units, unit_of
 from fsi_dolfinx.io.instruments import NUMBER, TIME, Row, Settings, Table
-from fsi_dolfinx.runtime.text import folded, read_text
+from fsi_dolfinx.io.table_text import is_data, read_rows
 
-_DELIMITERS = ";\t|, "  # a comma comes late, because it may be a decimal mark
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0! and its kin
-_BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]")
-_LAST_WORD = re.compile(r"([^\s(\[/_)\]]+)\s*[)\]]?$")
-_LIKE_A_UNIT = re.compile(
-    r"[kmghuμn](pa|s|secs?|bar)|bars?|psi[ag]?|atm|torr|db"
-    r"|(kilo|mega|milli|micro|nano)(sec|second|pa|pascal|bar|volt)s?|[kmuμ]v|amperes?",
-    re.IGNORECASE,
-)
-_SECONDS = {"ms": 1e-3, "us": 1e-6, "μs": 1e-6, "\ufffds": 1e-6, "ns": 1e-9}
-_PASCALS = {
-    "kPa": 1e3,
-    "MPa": 1e6,
-    "GPa": 1e9,
-    "hPa": 1e2,
-    "mPa": 1e-3,
-    "bar": 1e5,
-    "psi": 6894.757,
-}
-_PASCALS |= dict.fromkeys(("uPa", "μPa", "\ufffdPa"), 1e-6)
-_PASCALS |= dict.fromkeys(("Pa", "pa", "pascal", "Pascal"), 1.0)
-_VOLTS = dict.fromkeys(("V", "v", "Volt", "volt", "Volts", "volts", "VOLT"), 1.0)
-_VOLTS |= {"kV": 1e3, "mV": 1e-3, "uV": 1e-6, "μV": 1e-6, "\ufffdV": 1e-6}
-_PLAIN = ("s", "sec", "second", "seconds", "pa", "pascal", "t", "-")  # these mean no factor
-_COUNTER = re.compile(r"sequence|index|samples?|points?|nr?\.?", re.IGNORECASE)
 _CHANNEL = re.compile(r"ch(annel)?\s*\d", re.IGNORECASE)
-_BRACKETED_CHANNEL = re.compile(r"\s*\(ch(annel)?\s*\d\)", re.IGNORECASE)
 _IN_SECONDS = re.compile(r"\b(s|sec|seconds?)\b", re.IGNORECASE)
 _NO_READING = (9.9e37, 9.91e37)  # SCPI's infinity, and its "not a number"
-_GLANCE = 300  # lines at each end, from which the delimiter is found
 
 logger = logging.getLogger(__name__)
 
@@ -59,49 +31,7 @@ class Samples(NamedTuple):
 
 def read_table(path: Path, column: str | int | None = None) -> Samples:
     """`column` picks the values, by heading or counting from 1."""
-    text = unicodedata.normalize("NFKC", read_text(path)).replace("\N{MINUS SIGN}", "-")
-    lines = _uncommented([(n, line.strip(" ")) for n, line in enumerate(text.split("\n"), start=1)])
-    ends = lines[:_GLANCE] + lines[_GLANCE:][-_GLANCE:]
-    try:
-        fits = {delimiter: _fit(_cells(ends, delimiter)) for delimiter in _DELIMITERS}
-        delimiter = max(fits, key=fits.__getitem__)
-        if fits[delimiter][0] < 2:  # values alone, under settings that give the times
-            headed = (
-                d for d in _DELIMITERS if instruments.separated(_cells(ends, d)).settings.increment
-            )
-            delimiter = next(headed, delimiter)
-        return _samples(instruments.separated(_cells(lines, delimiter)), column)
-    except csv.Error as error:
-        raise InputError(str(error)) from None
-
-
-def _uncommented(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    """Comments above the data may be its heading, as NumPy writes it. Later ones are dropped."""
-    start = next((n for n, line in lines if NUMBER.match(line.lstrip('"'))), 0)
-    comments = {n for n, line in lines if _COMMENT.match(line)}
-    dropped = {n for n in comments if n > start or not TIME.match(lines[n - 1][1].lstrip("# "))}
-    return [
-        (n, line.lstrip("# ") if n in comments else line) for n, line in lines if n not in dropped
-    ]
-
-
-def _fit(rows: list[Row]) -> tuple[int, int]:
-    """How well a delimiter serves: the rows of data, and then the fewest cells of text in them."""
-    data = [cells for _, cells in rows if _is_data(cells)]
-    return len(data), -sum(not NUMBER.fullmatch(cell) for cells in data for cell in cells)
-
-
-def _cells(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
-    """The rows that are not empty."""
-    if delimiter == " ":  # a unit in brackets stays with its name
-        lines = [(n, re.sub(r"(?<=\w) +(?=[(\[])", "", line)) for n, line in lines]
-    split = (
-        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for _, line in lines
-    )
-    rows = [
-        (n, [cell.strip() for cell in cells]) for (n, _), cells in zip(lines, split, strict=True)
-    ]
-    return [(n, cells) for n, cells in rows if any(cells)]
+    return _samples(instruments.separated(read_rows(path)), column)
 
 
 def _without_empty_columns(rows: list[Row]) -> tuple[list[Row], list[int]]:
@@ -116,7 +46,7 @@ def _lacks_times(rows: list[Row]) -> bool:
     if not any(cell for _, cells in rows[first:] for cell in cells[1:]):
         return True
     headings = [cell for _, cells in rows[:first] for cell in cells]
-    if any(TIME.match(cell) or _COUNTER.fullmatch(cell) for cell in headings):
+    if any(TIME.match(cell) or COUNTER.fullmatch(cell) for cell in headings):
         return False
     leading = [cells[0].replace(",", ".") for _, cells in rows[first:]]
     try:
@@ -133,10 +63,6 @@ def _with_counter(rows: list[Row]) -> list[Row]:
     return [(n, [count, *cells]) for count, (n, cells) in zip(counts, rows, strict=True)]
 
 
-def _is_data(cells: list[str]) -> bool:
-    return sum(bool(NUMBER.fullmatch(cell)) for cell in cells) >= 2
-
-
 def _is_damaged(above: list[Row]) -> bool:
     """Whether the last of the rows above the data is no heading, but data with a bad cell."""
     numbers = [bool(NUMBER.fullmatch(cell)) for cell in above[-1][1]]
@@ -151,9 +77,9 @@ def _samples(table: Table, column: str | int | None) -> Samples:
     if numbered:
         rows = _with_counter(rows)
         places = [-1, *places]
-    if sum(_is_data(cells) for _, cells in rows) < 2:
+    if sum(is_data(cells) for _, cells in rows) < 2:
         raise InputError("It needs two or more rows, each with a time and a value.")
-    start = next(k for k, (_, cells) in enumerate(rows) if _is_data(cells))
+    start = next(k for k, (_, cells) in enumerate(rows) if is_data(cells))
     while start and _is_damaged(rows[:start]):
         start -= 1
     data = rows[start:]
@@ -163,8 +89,11 @@ def _samples(table: Table, column: str | int | None) -> Samples:
     names = [cells[:width] for cells in above if any(map(TIME.match, cells))] or above[-1:]
     if len(above) > 1 and above[-1][0].lower() in ("second", "sequence"):  # units, under names
         names = above[-2:]
+    elif len(above) > 1 and is_units(above[-1][:width]):  # a name's brackets are then no unit
+        names = above[-2:]
+        headings = [[unit] if unit else own for unit, own in zip(above[-1], headings, strict=False)]
     shown = [k + 1 for k in places] if table.beside or numbered else range(1, width + 1)
-    time, value = _choose(names[0][:width] if names else [""] * width, list(shown), column)
+    time, value = choose(names[0][:width] if names else [""] * width, headings, list(shown), column)
 
     pairs = [(n, [(cells + [""] * width)[k] for k in (time, value)]) for n, cells in data]
     if names and names[0][0].lower() == "x-axis":
@@ -182,9 +111,9 @@ def _samples(table: Table, column: str | int | None) -> Samples:
             f"On line {pairs[k][0]}, {values[k]:g} is an instrument's mark for no reading. Record "
             "it again in a wider range, or remove that row."
         )
-    unit = _unit(headings[value], _PASCALS | _VOLTS) or _set_unit(settings, places[value])
-    kind = "V" if unit in _VOLTS else "Pa" * bool(unit)
-    values = values * (_PASCALS | _VOLTS).get(unit, 1.0)
+    unit = unit_of(headings[value], PASCALS | VOLTS) or _set_unit(settings, places[value])
+    kind = "V" if unit in VOLTS else "Pa" * bool(unit)
+    values = values * (PASCALS | VOLTS).get(unit, 1.0)
     return Samples(_in_seconds(times, headings[time], settings, numbered), values, kind)
 
 
@@ -205,7 +134,7 @@ def _in_seconds(
     """A column of times, or of sample numbers."""
     timed = any(map(TIME.match, headings))
     steady = bool((np.diff(times) == 1).all())
-    counter = numbered or any(map(_COUNTER.fullmatch, headings))
+    counter = numbered or any(map(COUNTER.fullmatch, headings))
     if settings.increment and (counter or (steady and not timed)):
         start = instruments.seconds(settings.start, "start")
         return start + times * instruments.seconds(settings.increment, "increment")
@@ -214,42 +143,21 @@ def _in_seconds(
             "Its first column counts the samples, and it does not say how far apart they are. "
             "Give it a column of times."
         )
-    unit = _unit(headings, _SECONDS)
+    unit = unit_of(headings, SECONDS)
     if not unit and not any(_IN_SECONDS.search(heading) for heading in headings):
         if settings.time_unit.lower() == "hz":
             raise InputError("It is a spectrum, in Hz. Export the record in time.")
-        unit = _unit([settings.time_unit], _SECONDS)
-    return times * _SECONDS.get(unit, 1.0)
+        unit = unit_of([settings.time_unit], SECONDS)
+    return times * SECONDS.get(unit, 1.0)
 
 
 def _set_unit(settings: Settings, column: int) -> str:
     """The unit that the instrument's settings give to a column of values."""
     given = settings.units.get(column, settings.units.get(0, ""))
-    unit = _unit([given], _PASCALS | _VOLTS)
+    unit = unit_of([given], PASCALS | VOLTS)
     if given and not unit:
         logger.warning("The values' unit, %r, is not known. They are taken as they are.", given)
     return unit
-
-
-def _choose(names: list[str], numbers: list[int], column: str | int | None) -> tuple[int, int]:
-    """The places of the times and of the values."""
-    time = next((k for k, name in enumerate(names) if TIME.match(name)), 0)
-    others: dict[str | int, int] = {numbers[k]: k for k in range(len(names)) if k != time}
-    known = others | {names[k]: k for k in others.values() if names[k]}
-    if column is None and len(others) > 1:
-        count = sum(number > 0 for number in numbers)  # a counter of our own has none
-        raise InputError(
-            f"It has {count} columns. Say which holds the values, with `column`. If the commas "
-            "are decimal marks, separate the columns with semicolons."
-        )
-    if isinstance(column, str) and column not in known:
-        column = next(
-            (name for name in known if isinstance(name, str) and folded(name) == folded(column)),
-            column,
-        )
-    if column is not None and column not in known:
-        raise InputError(unknown("column of values", column, known))
-    return time, known[column] if column is not None else next(iter(others.values()))
 
 
 def _numbers(rows: list[Row]) -> np.ndarray:
@@ -268,24 +176,3 @@ def _numbers(rows: list[Row]) -> np.ndarray:
             raise InputError(f"On line {n}, {cell!r} is not a number. Mend or remove that row.")
         numbers.append(float(plain))
     return np.reshape(numbers, (-1, 2))
-
-
-def _unit(headings: list[str], factors: dict[str, float]) -> str:
-    """The unit of a column headed, say, ``time (ms)`` or ``p_kPa``."""
-    for heading in headings:
-        heading = _BRACKETED_CHANNEL.sub("", heading)
-        units = [*_LAST_WORD.findall(heading), *_BRACKETED.findall(heading)]
-        units = [re.sub(r"^CH\d(?=[mu]?V$)", "", unit) for unit in units]
-        if heading.endswith((")", "]")):  # the whole bracket, and not its last word
-            units = units[1:] or units
-        for unit in filter(factors.__contains__, units):
-            if factors[unit] != 1:
-                logger.info("The column %r is taken to be in %s.", heading, unit)
-            return unit
-        bracketed = heading.endswith((")", "]")) and "".join(units[-1:]).lower() not in _PLAIN
-        if bracketed or any(map(_LIKE_A_UNIT.fullmatch, units)):
-            raise InputError(
-                f"The unit in the heading {heading!r} is not known. Use s or one of "
-                f"{', '.join(filter(str.isascii, factors))}; or drop it and scale by `amplitude`."
-            )
-    return ""

@@ -11,7 +11,7 @@ Key = str | int  # a group's name or number
 
 VOLUMES = {"tetrahedron": 4, "pyramid": 5, "prism": 6, "hexahedron": 8}  # and their corners
 SURFACES = {"triangle": 3, "quadrilateral": 4}
-CORNERS = VOLUMES | SURFACES | {"node": 1}
+CORNERS = VOLUMES | SURFACES | {"edge": 2, "node": 1}
 # The ends of the edges whose middle nodes follow the corners, as VTK, Abaqus and Nastran have them.
 EDGES = {
     "triangle": np.array([[0, 1], [1, 2], [0, 2]]),
@@ -28,12 +28,22 @@ class Block(NamedTuple):
     nodes: np.ndarray  # a row for each element, corners first
     groups: Sequence[Key] = ()
     shell: bool = False  # whether they are structure, and no mere marks on a solid
-    thickness: float | None = None  # of shells, from their section
+    thickness: np.ndarray | None = None  # of each shell, from its section, in one block alone
+    unlike: str = ""  # what the deck takes them for, if not for plain shells
 
     @property
     def corners(self) -> np.ndarray:
         """The first nodes of each."""
         return self.nodes[:, : CORNERS[self.kind]]
+
+
+def shell_side(block: Block, edge: int | None) -> Block:
+    """Marks on some shells: on one edge of each, counted from 0, or else on their faces."""
+    if edge is None:
+        return Block(block.kind, block.nodes)
+    if not 0 <= edge < CORNERS[block.kind]:
+        raise InputError(f"A set names a side that a {block.kind} does not have. Mend it.")
+    return Block("edge", np.roll(block.corners, -edge, axis=1)[:, :2])
 
 
 class Elements(NamedTuple):
@@ -65,6 +75,9 @@ class Numbering:
         self._what = what
         self._order = np.argsort(labels, kind="stable")
         self._sorted = np.asarray(labels, dtype=np.int64)[self._order]
+
+    def __len__(self) -> int:
+        return len(self._sorted)
 
     def find(self, wanted: np.ndarray) -> np.ndarray:
         """The place of each label, or `ABSENT`."""

@@ -6,11 +6,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from fsi_dolfinx.errors import InputError, check_number
 from fsi_dolfinx.meshing import skins
 from fsi_dolfinx.meshing.elements import SURFACES, VOLUMES, Elements, concatenated
 from fsi_dolfinx.meshing.formats import (
     cad,
+    comsol,
     exodus,
     gmsh_meshes,
     medit,
@@ -24,11 +27,14 @@ from fsi_dolfinx.meshing.formats import (
 )
 from fsi_dolfinx.meshing.formats.abaqus import read_abaqus
 from fsi_dolfinx.meshing.formats.nastran import read_nastran
+from fsi_dolfinx.meshing.formats.units import note_unit
 from fsi_dolfinx.meshing.mesher.attempts import note_cap
 from fsi_dolfinx.meshing.sizing import Sizing
 from fsi_dolfinx.meshing.tetrahedra import check_nodes
+from fsi_dolfinx.meshing.welding import welded
 from fsi_dolfinx.meshing.whole import SerialMesh, finished
 from fsi_dolfinx.runtime.text import check_readable
+from fsi_dolfinx.tdbem.topology import is_open
 
 # Geometry, which is meshed.
 _MESHERS: dict[str, Callable[[Path, Sizing, float], Elements]] = {
@@ -50,6 +56,7 @@ _WITH_ARRAYS: dict[str, Callable[[Path, str | None], Elements]] = {
 _WITH_GROUPS: dict[str, Callable[[Path], Elements]] = {
     ".msh": gmsh_meshes.read_msh,
     ".unv": gmsh_meshes.read_unv,
+    ".mphtxt": comsol.read_comsol,
     ".med": gmsh_meshes.read_med,
     ".inp": read_abaqus,
     **dict.fromkeys((".bdf", ".nas", ".dat", ".fem", ".blk"), read_nastran),
@@ -82,10 +89,11 @@ def read_whole(
         solid = bool(elements.of(*VOLUMES))
         # New triangles would lie on the corners' facets, and lose the curvature of second order.
         kept = solid or geometry or any(b.nodes.size > b.corners.size for b in elements.blocks)
-        if sizing.fill == "shells":
+        if not solid:
+            check_nodes(elements)
+        if sizing.fill == "shells" or (sizing.fill == "nothing" and _is_open(elements)):
             kept = True
         elif not solid:
-            check_nodes(elements)
             if sizing.fill != "nothing":
                 logger.info("%s: a surface alone, which is taken to enclose the body.", label)
             elements = skins.filled(
@@ -102,14 +110,28 @@ def read_whole(
     return mesh._replace(remeshable=False)
 
 
+def _is_open(elements: Elements) -> bool:
+    """Whether it is a surface with a hole, which has no inside to be remeshed about."""
+    blocks = elements.of(*SURFACES)
+    if elements.of(*VOLUMES) or not blocks:
+        return False
+    flat = not np.ptp(np.vstack([elements.points[b.corners.ravel()] for b in blocks]), axis=0).all()
+    return not flat and is_open(welded(elements.points, blocks).triangles)
+
+
 @contextmanager
 def _blaming(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
-    except (ImportError, MemoryError):
+    except ImportError:
         raise
+    except MemoryError:
+        raise InputError(
+            f"{path}: It announces more than the memory holds. Export it again if it is damaged, "
+            "and otherwise more coarsely."
+        ) from None
     except Exception as error:  # the libraries' parsers raise whatever they happen to meet
         raise InputError(
             f"{path}: Its content is not understood as {path.suffix} ({type(error).__name__}: "
@@ -128,7 +150,10 @@ def _elements(path: Path, sizing: Sizing, scale: float, regions: str | None) -> 
         return _MESHERS[ending](path, sizing, scale)
     if ending in _WITH_ARRAYS:
         return _WITH_ARRAYS[ending](path, regions)
-    return _WITH_GROUPS[ending](path)
+    elements = _WITH_GROUPS[ending](path)
+    if ending == ".unv" and (unit := gmsh_meshes.unit_of_unv(path)):
+        note_unit(path, unit, scale)
+    return elements
 
 
 def _nested(paths: Sequence[Path], parts: Sequence[Elements]) -> Elements:

@@ -17,19 +17,15 @@ from fsi_dolfinx.meshing.elements import (
     Key,
     by_value,
     concatenated,
-    distinct_rows,
 )
 from fsi_dolfinx.meshing.mesher import filling
 from fsi_dolfinx.meshing.mesher.attempts import FOR_TRIANGLES, meshed
 from fsi_dolfinx.meshing.mesher.filling import Skin
 from fsi_dolfinx.meshing.mesher.process import MeshingError, in_gmsh
-from fsi_dolfinx.meshing.quadrilaterals import as_triangles
 from fsi_dolfinx.meshing.sizing import Sizing
+from fsi_dolfinx.meshing.welding import opposite_edges, welded
 from fsi_dolfinx.tdbem.surface import Surface, encloses, measure
-from fsi_dolfinx.tdbem.topology import components
 
-_ROUNDING = 2e-5  # of the largest coordinate: what six printed digits can leave between two nodes
-_NEEDLE = 1e-7  # twice the area over the longest edge squared, below which a triangle is a line
 _STEPPED = 0.15  # of the edges are sharp in a scan, and almost none in a fine surface from CAD
 _FEW = 300  # triangles, of which a polyhedron may well have that many sharp edges
 _SMOOTHINGS = 10
@@ -61,7 +57,8 @@ def filled(elements: Elements, sizing: Sizing, names: Collection[str] = ()) -> E
             "It has shell cells alone. They are taken as the surface of a solid that fills them, "
             "not as a thin wall: their thickness is not used. For a wall, make them a shell."
         )
-    surface, patches, groups = welded(elements.points, blocks)
+    points, triangles, patches, groups = welded(elements.points, blocks)
+    surface = Surface(points, triangles)
     scanned = sizing.size is not None and _is_scan(surface, sizing.size)
     if scanned and sizing.size:
         surface, patches = _without_specks(surface, patches, sizing.size)
@@ -99,78 +96,6 @@ def enclosed(surface: Surface, sizing: Sizing) -> Elements:
     skin = _skin(surface, patches, centre, unit, False, [""] * len(surface.depths))
     points, blocks = in_gmsh(filling.as_it_is, sizing.in_units(unit), skin)
     return Elements(points * unit + centre, blocks)
-
-
-def welded(points: np.ndarray, blocks: list[Block]) -> tuple[Surface, np.ndarray, list[list[Key]]]:
-    """The surface, each of its triangles' patch, and each patch's groups."""
-    points, numbers = np.unique(np.asarray(points, dtype=float), axis=0, return_inverse=True)
-    parts = as_triangles(points, [numbers.ravel()[block.corners] for block in blocks])
-    listed = np.vstack(parts)
-    listed = _seams_closed(points, listed)
-    whole = (listed != np.roll(listed, 1, axis=1)).all(axis=1)  # CAD leaves lines at poles
-    owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])[whole]
-    listed = listed[whole]
-    _, first, same = np.unique(
-        distinct_rows(np.sort(listed, axis=1))[1], return_index=True, return_inverse=True
-    )
-    patches = np.zeros(len(first), dtype=np.int64)
-    groups: list[list[Key]] = [[]]
-    for owner, members in by_value(owners).items():
-        for patch, places in (
-            by_value(patches[same[members]]).items() if blocks[owner].groups else ()
-        ):
-            patches[same[members[places]]] = len(groups)
-            groups.append([*groups[patch], *blocks[owner].groups])
-    order = np.argsort(first)
-    used, triangles = np.unique(_without_needles(points, listed[first[order]]), return_inverse=True)
-    return Surface(points[used], triangles.reshape(-1, 3)), patches[order], groups
-
-
-def _edges(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct edges, and the one that is opposite each corner."""
-    ends = np.sort(np.stack([np.roll(triangles, k, axis=1) for k in (1, 2)], axis=2), axis=2)
-    edges, inverse = distinct_rows(ends.reshape(-1, 2))
-    return edges, inverse.reshape(-1, 3)
-
-
-def _seams_closed(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-    """Merge the nodes of open edges that differ only by rounding."""
-    edges, own = _edges(triangles)
-    rims = edges[(np.bincount(own.ravel()) == 1) & (edges[:, 0] != edges[:, 1])]
-    if not len(rims):
-        return triangles
-    lengths = np.linalg.norm(points[rims[:, 0]] - points[rims[:, 1]], axis=1)
-    reach = min(_ROUNDING * np.abs(points[rims]).max(), 0.05 * float(np.percentile(lengths, 75)))
-    loose = np.unique(rims)
-    pairs = loose[KDTree(points[loose]).query_pairs(reach, output_type="ndarray")]
-    if len(pairs):
-        logger.info("Closed seams that differ by rounding, one at %s.", place(points[pairs[0, 0]]))
-    labels = components(len(points), pairs[:, 0], pairs[:, 1])
-    return np.unique(labels, return_index=True)[1][labels][triangles]
-
-
-def _without_needles(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-    """Turn the long edge of each triangle whose corners are in line, with which CAD closes gaps."""
-    triangles = triangles.copy()
-    for _ in range(_SMOOTHINGS):
-        doubled, sizes = measure(points[triangles])
-        needles = np.flatnonzero(np.linalg.norm(doubled, axis=1) <= _NEEDLE * sizes**2)
-        if not len(needles):
-            break
-        edges, own = _edges(triangles)
-        lengths = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1)
-        sums = np.bincount(own.ravel(), np.arange(own.size)).astype(int)
-        paired = np.bincount(own.ravel()) == 2
-        changed: set[int] = set()
-        for needle in needles.tolist():
-            corner = lengths[own[needle]].argmax()
-            edge = own[needle, corner]
-            other, opposite = divmod(sums[edge] - 3 * needle - corner, 3)
-            if paired[edge] and changed.isdisjoint((needle, other)):
-                across = triangles[needle, corner], triangles[other, opposite]
-                triangles[[needle, other]] = [[end, *across] for end in edges[edge]]
-                changed |= {needle, other}
-    return triangles
 
 
 def _skin(
@@ -212,7 +137,7 @@ def _volumes(surface: Surface, owners: Sequence[str]) -> list[tuple[str, list[in
 
 def _is_scan(surface: Surface, size: float) -> bool:
     """Whether it has small, even triangles with sharp edges all over."""
-    own = _edges(surface.triangles)[1]
+    own = opposite_edges(surface.triangles)[1]
     one, other = np.argsort(own.ravel(), kind="stable").reshape(-1, 2).T // 3
     bends = (surface.normals[one] * surface.normals[other]).sum(axis=1)
     stepped = (bends < math.cos(0.85 * filling.CREASE)).mean() > _STEPPED

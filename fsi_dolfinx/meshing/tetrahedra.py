@@ -67,7 +67,7 @@ def faces_of(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def check_nodes(elements: Elements) -> None:
     """Raise `InputError` unless the nodes that the blocks use are there, and finite."""
     finite = np.isfinite(elements.points).all(axis=1)
-    for block in elements.of(*VOLUMES, *SURFACES, "node"):
+    for block in elements.of(*VOLUMES, *SURFACES, "edge", "node"):
         if block.corners.min() < 0 or block.nodes.max() >= len(elements.points):
             raise InputError("Its cells use nodes that it does not hold. Export it again.")
         if not finite[block.corners].all():

@@ -1,4 +1,4 @@
-"""Bodies that need no volume mesh, as plain arrays: a closed surface, or shells."""
+"""Bodies that need no volume mesh, as plain arrays: their surface, or shells."""
 
 import logging
 from typing import NamedTuple
@@ -6,22 +6,24 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.errors import InputError, place
 from fsi_dolfinx.meshing import curving
 from fsi_dolfinx.meshing.elements import (
     ABSENT,
     SURFACES,
     VOLUMES,
+    Block,
     Elements,
     Key,
     by_value,
     distinct_rows,
+    find_rows,
 )
 from fsi_dolfinx.meshing.quadrilaterals import as_triangles
-from fsi_dolfinx.meshing.skins import welded
 from fsi_dolfinx.meshing.tetrahedra import by_group, check_nodes, merged_nodes
-from fsi_dolfinx.tdbem.surface import check_areas, measure
-from fsi_dolfinx.tdbem.topology import components
+from fsi_dolfinx.meshing.welding import welded
+from fsi_dolfinx.tdbem.surface import Surface, check_areas, measure
+from fsi_dolfinx.tdbem.topology import components, is_open
 
 _WELDED = 0.05  # of an edge: the farthest that welding moves a node
 
@@ -52,20 +54,24 @@ class Triangles(NamedTuple):
         return components(len(self.points), self.cells[:, :2], self.cells[:, 1:])[self.cells[:, 0]]
 
 
-def closed_surface(elements: Elements, scale: float, curved: bool) -> Triangles:
-    """The surface cells, welded into closed walls."""
+def surface_alone(elements: Elements, scale: float, curved: bool) -> Triangles:
+    """The surface cells, welded into walls. A hole is left for a plane to close."""
     check_nodes(elements)
-    surface, patches, groups = welded(elements.points * scale, elements.of(*SURFACES))
-    cells = np.sort(surface.triangles, axis=1)
+    points, cells, patches, groups = welded(elements.points * scale, elements.of(*SURFACES))
+    if is_open(cells):
+        check_areas(points[cells])
+    else:
+        Surface(points, cells)  # which refuses walls that are pinched, or touch
+    mesh = Triangles(points, np.sort(cells, axis=1), {}, {})
     regions = by_group((groups[patch], members) for patch, members in by_value(patches).items())
     if not regions:
-        regions = {k + 1: members for k, members in by_value(surface.walls[cells[:, 0]]).items()}
+        regions = {k + 1: members for k, members in by_value(mesh.bodies()).items()}
     bulges = None
     if curved:
-        gaps, numbers = KDTree(surface.points).query(elements.points * scale)
-        numbers[gaps > _WELDED * surface.sizes.min()] = ABSENT
-        bulges = curving.given_bulges(elements, scale, numbers, surface.points, cells)
-    return Triangles(surface.points, cells, regions, {}, bulges)
+        gaps, numbers = KDTree(points).query(elements.points * scale)
+        numbers[gaps > _WELDED * measure(points[cells])[1].min()] = ABSENT
+        bulges = curving.given_bulges(elements, scale, numbers, points, mesh.cells)
+    return mesh._replace(volumes=regions, bulges=bulges)
 
 
 def shells(elements: Elements, scale: float, curved: bool) -> Triangles:
@@ -82,7 +88,8 @@ def shells(elements: Elements, scale: float, curved: bool) -> Triangles:
     points = np.asarray(elements.points, dtype=float) * scale
     merged = merged_nodes(points, blocks)
     parts = as_triangles(points, [merged[block.corners] for block in blocks])
-    parts = [part[(part != np.roll(part, 1, axis=1)).all(axis=1)] for part in parts]
+    whole = [(part != np.roll(part, 1, axis=1)).all(axis=1) for part in parts]
+    parts = [part[kept] for part, kept in zip(parts, whole, strict=True)]
     used, listed = np.unique(np.vstack(parts), return_inverse=True)
     cells, rows = distinct_rows(np.sort(listed.reshape(-1, 3), axis=1))
     check_areas(points[used][cells])
@@ -91,24 +98,64 @@ def shells(elements: Elements, scale: float, curved: bool) -> Triangles:
     numbers = numbers[merged]
 
     members = np.split(rows, np.cumsum([len(part) for part in parts]))
-    thickness = np.full(len(cells), np.nan)
-    for block, own in zip(blocks, members, strict=False):
-        if block.thickness is not None:
-            thickness[own] = block.thickness * scale
-    edges = curving.edges_of(cells)[0]
-    marked = by_group(
-        (block.groups, np.flatnonzero(np.isin(edges, numbers[block.nodes]).all(axis=1)))
-        for block in elements.of("node")
-    )
+    layers = [
+        (own, np.repeat(block.thickness, len(kept) // len(block.nodes))[kept] * scale)
+        for block, own, kept in zip(blocks, members, whole, strict=False)
+        if block.thickness is not None
+    ]
+    _note_unlike(blocks, points)
     mesh = Triangles(
         points[used],
         cells,
         by_group(zip((block.groups for block in blocks), members, strict=False)),
-        {key: edges[k] for key, k in marked.items()},
+        _marked_edges(elements, numbers, cells),
         curving.given_bulges(elements, scale, numbers, points[used], cells) if curved else None,
-        thickness=thickness,
+        thickness=_stacked(layers, points[used][cells]),
     )
     dropped = (b for b in blocks if not (curved and b.kind == "triangle"))
     if any(block.nodes.size > block.corners.size for block in dropped):
         logger.warning("Only the corners of some shells are used. Triangles can be `curved`.")
     return mesh
+
+
+def _marked_edges(
+    elements: Elements, numbers: np.ndarray, cells: np.ndarray
+) -> dict[Key, np.ndarray]:
+    """The edges that each group names, or that join its nodes."""
+    edges = curving.edges_of(cells)[0]
+    parts = [
+        (block.groups, np.flatnonzero(np.isin(edges, numbers[block.nodes]).all(axis=1)))
+        for block in elements.of("node")
+    ]
+    for block in elements.of("edge"):
+        found = find_rows(edges, np.sort(numbers[block.corners], axis=1))
+        parts.append((block.groups, found[found != ABSENT]))
+    marked = {key: edges[k] for key, k in by_group(parts).items()}
+    # Lone nodes that have the name of some faces must not pass for those faces.
+    faces = {key for block in elements.of(*SURFACES) for key in block.groups}
+    return {key: edges[:0] for groups, _ in parts for key in groups if key in faces} | marked
+
+
+def _stacked(layers: list[tuple[np.ndarray, np.ndarray]], corners: np.ndarray) -> np.ndarray:
+    """Each cell's thickness, from some cells and theirs. Layers on the same nodes add up."""
+    total, counts = np.zeros(len(corners)), np.zeros(len(corners), dtype=int)
+    for cells, thickness in layers:
+        np.add.at(total, cells, thickness)
+        np.add.at(counts, cells, 1)
+    if counts.max() > 1:
+        logger.warning(
+            "Shells lie on each other, as at %s. They are taken as one plate of their summed "
+            "thickness, which bends less than loose layers would. Remove any that are duplicates.",
+            place(corners[counts.argmax()].mean(axis=0)),
+        )
+    return np.where(counts > 0, total, np.nan)
+
+
+def _note_unlike(blocks: list[Block], points: np.ndarray) -> None:
+    for unlike, block in {block.unlike: block for block in blocks if block.unlike}.items():
+        logger.warning(
+            "It has %s, as at %s. They are taken for plain shells, which stretch and bend about "
+            "their nodes. Remove them if that is wrong for them.",
+            unlike,
+            place(points[block.corners[0]].mean(axis=0)),
+        )

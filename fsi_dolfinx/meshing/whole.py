@@ -6,7 +6,7 @@ from fsi_dolfinx.meshing.cavities import with_cavities
 from fsi_dolfinx.meshing.elements import VOLUMES, Elements
 from fsi_dolfinx.meshing.sizing import Sizing
 from fsi_dolfinx.meshing.tetrahedra import Tetrahedra, cleaned
-from fsi_dolfinx.meshing.triangles import Triangles, closed_surface, shells
+from fsi_dolfinx.meshing.triangles import Triangles, shells, surface_alone
 
 SerialMesh: TypeAlias = Tetrahedra | Triangles
 
@@ -16,5 +16,5 @@ def finished(elements: Elements, scale: float, sizing: Sizing) -> SerialMesh:
     if sizing.fill == "shells":
         return shells(elements, scale, sizing.curved)
     if not elements.of(*VOLUMES):
-        return closed_surface(elements, scale, sizing.curved)
+        return surface_alone(elements, scale, sizing.curved)
     return with_cavities(cleaned(elements, scale, sizing.curved), sizing)

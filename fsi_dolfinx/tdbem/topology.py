@@ -23,6 +23,19 @@ def lattice_numbers(triangles: np.ndarray, lattice: np.ndarray) -> np.ndarray:
     return np.unique(keys, axis=0, return_inverse=True)[1].reshape(len(triangles), -1)
 
 
+def rims_of(triangles: np.ndarray) -> np.ndarray:
+    """The edges (n, 2) that only one triangle has."""
+    edges = np.sort(np.stack([triangles, np.roll(triangles, 1, axis=1)], axis=2).reshape(-1, 2))
+    keys = edges @ np.array([int(triangles.max(initial=0)) + 1, 1])
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    return edges[first[counts == 1]]
+
+
+def is_open(triangles: np.ndarray) -> bool:
+    """Whether a surface has a hole."""
+    return len(rims_of(triangles)) > 0
+
+
 def oriented_alike(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     """The triangles, some of them reversed so that all on one wall face the same way.
 

@@ -14,8 +14,9 @@ from fsi_dolfinx.tdbem import Surface
 from fsi_dolfinx.tdbem.images import Mirror
 from fsi_dolfinx.tdbem.immersed import Immersed
 from fsi_dolfinx.tdbem.surface import measure
-from fsi_dolfinx.tdbem.topology import lattice_numbers
+from fsi_dolfinx.tdbem.topology import is_open, lattice_numbers, rims_of
 from fsi_dolfinx.wetting.skin import outer_sides, to_the_wet_face
+from fsi_dolfinx.wetting.waterline import heights_over
 
 _OPPOSITE = np.array(basix.topology(basix.CellType.tetrahedron)[2])  # each facet's vertices
 _CORRECTIONS = 4  # of a point for the bulge of its facet; each gains a factor of about ten
@@ -107,9 +108,10 @@ class Walls:
             thickness = concatenated(comm, thickness[cells])[order]
             self._shapes = to_the_wet_face(nodes, self._shapes, normals, thickness, mirrors)
             points[triangles[order]] = self._shapes[:, :3]
+        cut = mirrors and (shells or is_open(triangles))
         self.flat = (
             Immersed(points, triangles[order], mirrors)
-            if shells and mirrors
+            if cut
             else Surface(points, triangles[order])
         )
         _check_normals(self.flat, self._shapes[:, :3])
@@ -181,7 +183,9 @@ def _own_triangles(
     keys = comm.allgather(np.asarray(mesh.geometry.input_global_indices)[nodes])
     corners = concatenated(comm, mesh.geometry.x[nodes])
     points, given = _numbered(np.concatenate(keys), corners)
-    if shells:
+    if not shells:
+        _check_holes(points, given, mirrors)
+    if shells or is_open(given):
         facing = on_root(comm, lambda: outer_sides(points, given, mirrors))
     else:
         turned = Surface(points, given).triangles
@@ -189,6 +193,19 @@ def _own_triangles(
     facing = np.split(facing, np.cumsum([len(part) for part in keys]))[comm.rank]
     cells = np.flatnonzero(facing).astype(np.int32)
     return cells, cells, 1 + np.outer(facing[cells], [-1, 0, 1])
+
+
+def _check_holes(points: np.ndarray, triangles: np.ndarray, mirrors: Sequence[Mirror]) -> None:
+    """A surface may be open only where a plane closes it, as a hull that ends at the waterline."""
+    rims = rims_of(triangles)
+    for mirror in mirrors:
+        rims = rims[(heights_over(mirror, points, triangles)[rims] > 0).any(axis=1)]
+    if len(rims):
+        start, end = (place(point) for point in points[rims[0]])
+        raise InputError(
+            f"The surface is open along the edge from {start} to {end}, which is in the fluid. "
+            "Close the hole; or, if that is the waterline, put a plane through it."
+        )
 
 
 def _numbered(keys: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

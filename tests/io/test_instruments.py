@@ -30,6 +30,24 @@ LAYOUTS = {
     "the screen's unit": "Horizontal Units,us\nVertical Units,CH1:V\nSecond,Value\n" + PAIRS,
     "an interval in ms": "Sample Interval (ms),1\nStart,-1,ms\n0\n2\n-1\n",
     "whole times": "Sample Interval,1e-3\nTime (ms),u (V)\n-1,0\n0,2\n1,-1\n",
+    "Digilent": "#Digilent WaveForms Oscilloscope Acquisition\n#Device Name: Discovery3\n"
+    "#Date Time: 2026-01-09 10:00:00.000\n#Sample rate: 1000Hz\n#Samples: 3\n"
+    "#Trigger: Source: Channel 1 Type: Edge Level: 1 V\n#Channel 1: Range: 1 V/div Offset: 0 V\n"
+    "#Timebase: 1 ms/div\n\nTime (s),Channel 1 (V)\n" + PAIRS,
+    "Scopy": ";Scopy version,48fb6a9\n;Exported on,Friday January 09/01/2026\n;Device,M2K\n"
+    ";Nr of samples,3\n;Sample rate,1000\n;Tool,Oscilloscope\n;Additional Information,\n"
+    "Sample,Time(S),CH1(V)\n0,-0.001,0\n1,0,2\n2,0.001,-1\n",
+    "PicoScope, German": "Zeit;Kanal A\n(ms);(mV)\n\n-1,0;0,0\n0,0;2000,0\n1,0;-1000,0\n",
+    "PicoScope, Russian": "Время\tКанал\n(мкс)\t(мВ)\n\n-1000\t0\n0\t2000\n1000\t-1000\n",
+    "PicoScope, Chinese": "时间,通道 A\n(us),(V)\n\n-1000,0\n0,2\n1000,-1\n",
+    "PicoScope, a mean": "Time,average(A)\n(ms),(V)\n\n-1,0\n0,2\n1,-1\n",
+    "PicoScope, a filter": "Time,LowPass(A,1000)\n(ms),(mV)\n\n-1,0\n0,2000\n1,-1000\n",
+    "NumPy, time last": "# u (mV) t (ms)\n0 -1\n2000 0\n-1000 1\n",
+    "COMSOL, time last": "% Model: a.mph\n% Electric potential (mV), Point: 3 Time (ms)\n"
+    "0      -1\n2000   0\n-1000  1\n",
+    "COMSOL, commas": '% Model,a.mph\n% Version,COMSOL 6.1\n% Date,"Mar 3 2025, 10:15"\n'
+    "% Time (ms),Electric potential (V), Point: 3\n-1,0\n0,2\n1,-1\n",
+    "aligned words": "probe voltage (mV)    elapsed time (ms)\n0 -1\n2000 0\n-1000 1\n",
     "millivolts": "time (ms);u (mV)\n-1;0\n0;2000\n1;-1000\n",
 }
 
@@ -46,6 +64,10 @@ def test_layouts(layout, tmp_path):
     ("text", "column"),
     [
         ("CH1V,CH2V,t0 =-1e-3, tInc = 1e-3,\n1,0,,\n2,2,,\n3,-1,,\n", "CH2V"),
+        ("Time,Channel A,A*B,A-B\n(ms),(V),(V²),(mV)\n-1,1,1,0\n0,1,1,2000\n1,1,1,-1000\n", "A-B"),
+        ("Time (ms),Channel 1 (V),Math 1 (V)\n-1,5,0\n0,5,2\n1,5,-1\n", "Math 1"),
+        ("% Time (ms)  V (V), Point: 1 V (V), Point: 12\n-1 5 0\n0 5 2\n1 5 -1\n", 3),
+        ("% T (K)     V (V)     t (ms)\n1 0 -1\n2 2 0\n3 -1 1\n", "V"),
         ("CH1V,CH2V,t0 =-1e-3, tInc = 1e-3,\n0,1,,\n2,2,,\n-1,3,,\n", 1),
         ("Vertical Units,V,mV\nTIME,CH1,CH2\n-1e-3,5,0\n0,5,2000\n1e-3,5,-1000\n", "CH2"),
     ],

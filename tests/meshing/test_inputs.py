@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import ROOT
+from helpers import ROOT, error, read_table, write_case
 
 import fsi_dolfinx as fsi
 
@@ -56,8 +56,66 @@ SIGNALS = {
 }
 
 
+MASSES = {"bdf_corner_thickness": 471, "inp_general_section": 471, "inp_stacked_shells": 706.5}
+PULSES = {  # each one's keys, and its pressure at 1 ms and at its peak
+    "csv_picoscope_french": ({"column": "Canal A", "sensitivity": 1e-3}, 500, 500),
+    "trc_lecroy_binary": ({"sensitivity": 1e-3}, 500, 500),
+    "txt_comsol_columns_swapped": ({}, 250, 1000),
+    "txt_comsol_table": ({}, 500, 500),
+}
+OTHERS = "inp_edge_set_from_cae", "obj_hull_open_at_waterline"
+
+
 def test_no_case_is_left_out():
-    assert {path.name for path in INPUTS.iterdir()} == {*BODIES, *REFUSALS, *SIGNALS}
+    listed = {*BODIES, *REFUSALS, *SIGNALS, *MASSES, *PULSES, *OTHERS}
+    assert {path.name for path in INPUTS.iterdir()} == listed
+
+
+@pytest.mark.parametrize("name", MASSES)
+def test_the_mass_of_shells(name):
+    assert fsi.check_case(INPUTS / name / "case.toml")["mass"] == pytest.approx(MASSES[name])
+
+
+@pytest.mark.parametrize("name", PULSES)
+def test_pulses(name):
+    keys, at_a_millisecond, peak = PULSES[name]
+    signal = fsi.read_signal(next((INPUTS / name).glob("p.*")), **keys)
+    found = np.interp(1e-3, signal.times, signal.values), max(signal.values)
+    assert found == pytest.approx((at_a_millisecond, peak), rel=1e-3)
+
+
+def results(name, folder, *edits, extra=""):
+    """The probes of a case, run with its mesh where it is."""
+    folder.mkdir()
+    text = (INPUTS / name / "case.toml").read_text()
+    edits = *edits, ('file = "', f'file = "{INPUTS / name}/')
+    fsi.run_case(write_case(folder, *edits, text=text, extra=extra), folder / "results")
+    return read_table(folder / "results" / "probes.csv")
+
+
+def test_an_edge_that_cae_wrote_as_nodes_and_elements_is_held_alone(tmp_path):
+    both = results("inp_edge_set_from_cae", tmp_path / "both")
+    plain = results("inp_edge_set_from_cae", tmp_path / "plain", ("m.inp", "plain.inp"))
+    assert error(both["floor_z"], plain["floor_z"]) < 1e-9
+
+
+def test_a_hull_that_ends_at_the_waterline_is_the_hull_with_a_deck(tmp_path):
+    name = "obj_hull_open_at_waterline"
+    survey = fsi.check_case(INPUTS / name / "case.toml")
+    assert (survey["wetted_area"], survey["displaced_mass"]) == pytest.approx((20, 7984))
+    probe = '[[probe]]\nname = "p"\nquantity = "pressure"\npoint = [2, 1, -1]\n'
+    deck = tmp_path / "deck.obj"  # a roof, with its ridge above the water
+    ring = 6, 5, 9, 24, 18, 14, 15, 21
+    roof = "".join(f"f {a} {b} 26\n" for a, b in zip(ring, np.roll(ring, 1), strict=True))
+    deck.write_text((INPUTS / name / "m.obj").read_text() + "v 2 1 1\n" + roof)
+    fine = ("end = 0.02", "end = 0.02\nstep = 2.5e-4"), ("[time]", "[solver]\nsplit = 2\n[time]")
+    opened = results(name, tmp_path / "open", *fine, extra=probe)
+    closed = results(
+        name, tmp_path / "closed", *fine, ("m.obj", "../" * 30 + str(deck)), extra=probe
+    )
+    assert error(opened["p"], closed["p"]) < 0.01
+    with pytest.raises(fsi.InputError, match=r"open along .* which is in the fluid"):
+        results(name, tmp_path / "sunk", ("point = [0, 0, 0]", "point = [0, 0, 0.3]"), extra=probe)
 
 
 @pytest.mark.parametrize("name", BODIES)

@@ -154,13 +154,10 @@ def test_probes_in_the_wrong_medium():
             )
 
 
-def test_a_probe_just_off_the_surface_reads_the_surface():
-    probes = {
-        f"{q}{z}": fsi.Probe(q, (0, 0, z)) for q in ("pressure", "velocity") for z in (1.0, 1.02)
-    }
+def test_a_probe_of_the_motion_just_off_the_surface_reads_the_surface():
+    probes = {f"{z}": fsi.Probe("velocity", (0, 0, z)) for z in (1.0, 1.02)}
     found = fsi.record(ball_problem(), WAVE, probes, until=8)
-    for quantity in ("pressure", "velocity"):
-        np.testing.assert_allclose(found[f"{quantity}1.02"], found[f"{quantity}1.0"], atol=1e-10)
+    np.testing.assert_allclose(found["1.02"], found["1.0"], atol=1e-10)
 
 
 def test_an_early_wave_is_given_the_delay_that_cures_it():

@@ -8,7 +8,6 @@ import difflib
 import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -24,8 +23,9 @@ from fsi_dolfinx.meshing.elements import (
     concatenated,
 )
 from fsi_dolfinx.meshing.formats import abaqus_nodes
-from fsi_dolfinx.meshing.formats.abaqus_cards import Card, fields, plain, read_cards
+from fsi_dolfinx.meshing.formats.abaqus_cards import Card, fields, plain, read_cards, reals
 from fsi_dolfinx.meshing.formats.abaqus_part import Member, Part
+from fsi_dolfinx.meshing.formats.abaqus_shells import SECTIONS, section
 from fsi_dolfinx.meshing.formats.decks import NOT_STRUCTURE, Line, ends_in_mid_line, note_left_out
 
 _PARAMETERS = {  # of the keywords that shape the body: any other might change their meaning
@@ -130,8 +130,12 @@ class _Deck:
                 part.add(card.keyword, card.needed(card.keyword), list(self._members(card)))
             case "SURFACE":
                 self._surface(card)
-            case "SHELLSECTION":
+            case keyword if keyword in SECTIONS:
                 part.sections.append(card)
+            case "NODALTHICKNESS" if not card.parameters:
+                for line in card.data:
+                    for owner, labels in self._find("NSET", fields(line)[0]):
+                        owner.thickness |= dict.fromkeys(labels.tolist(), reals(line, 1, 1)[0])
             case "PART":
                 self.current = Part(card.needed("NAME"))
                 self._parts[self.current.name.casefold()] = self.current
@@ -223,7 +227,7 @@ class _Deck:
             for part, mesh in meshes.items()
         }
         titles: dict[str, str] = {}
-        marked: set[tuple[Part, str]] = set()
+        marked: dict[tuple[Part, str], list[tuple[Part, Block]]] = {}
 
         def add(owner: Part, name: str, part: Part, found: Iterable[Block]) -> None:
             groups: list[Key] = [titles.setdefault(name, owner.titles[name])]
@@ -233,26 +237,27 @@ class _Deck:
                 groups.append(f"{owner.name}.{owner.titles[name]}")
             for block in found:
                 blocks[part].append(block._replace(groups=groups))
-                if block.kind in SURFACES:
-                    marked.add((owner, name))
+                if block.kind in (*SURFACES, "edge"):
+                    marked.setdefault((owner, name), []).append((part, block))
 
         for owner in parts:
             for name, members in owner.sets["ELSET"].items():
                 for part, labels in members:
                     add(owner, name, part, meshes[part].elements(labels))
             for card in owner.sections:
-                thickness = _thickness(card)
+                given = section(card)
                 for part, labels in self._find("ELSET", card.needed("ELSET"), owner):
-                    found = meshes[part].elements(labels)
-                    blocks[part] += [
-                        b._replace(thickness=thickness) for b in found if b.shell and thickness
-                    ]
+                    meshes[part].assign(labels, given)
             for name, (part, labels), side in owner.surfaces:
                 add(owner, name, part, meshes[part].sides(labels, side))
             for name, members in owner.sets["NSET"].items():
-                for part in dict.fromkeys(m.part for m in members if (owner, name) not in marked):
+                for part in dict.fromkeys(member.part for member in members):
                     labels = np.concatenate([m.labels for m in members if m.part is part])
-                    add(owner, name, part, [meshes[part].nodes(labels)])
+                    nodes = meshes[part].nodes(labels)
+                    if _says_more(nodes, part, marked.get((owner, name), [])):
+                        add(owner, name, part, [nodes])
+        for part, mesh in meshes.items():
+            blocks[part] += mesh.sections(part.thickness)
         return concatenated([Elements(part.points, blocks[part]) for part in parts])
 
     def _note_unread(self, parts: list[Part]) -> None:
@@ -271,15 +276,15 @@ class _Deck:
             logger.info("Only the mesh is read, and not %s.", ", ".join(rest))
 
 
-def _thickness(section: Card) -> float | None:
-    """The thickness of a *SHELL SECTION, unless it has layers or varies."""
-    if section.word("OFFSET", "0").strip("0."):
-        logger.warning("%s: OFFSET is not applied. A shell's nodes are its middle.", section.line)
-    if section.parameters.keys() & {"COMPOSITE", "NODALTHICKNESS", "SHELLTHICKNESS"}:
-        return None
-    with suppress(InputError):  # it may be a parameter's name
-        return section.reals(0, 1)[0]
-    return None
+def _says_more(nodes: Block, part: Part, namesakes: list[tuple[Part, Block]]) -> bool:
+    """Whether a node set is a region, beside the surface cells that have its name.
+
+    Abaqus/CAE writes what was picked as its nodes, and as all the shells that touch it.
+    """
+    if not all(block.shell for _, block in namesakes):
+        return False
+    theirs = [block.corners.ravel() for owner, block in namesakes if owner is part]
+    return not theirs or not np.isin(np.concatenate(theirs), nodes.nodes).all()
 
 
 def _check_harmless(keyword: str) -> None:

@@ -21,9 +21,11 @@ from fsi_dolfinx.meshing.elements import (
     Numbering,
     by_value,
     distinct_rows,
+    shell_side,
 )
 from fsi_dolfinx.meshing.formats import abaqus_nodes, frames
 from fsi_dolfinx.meshing.formats.abaqus_cards import Card
+from fsi_dolfinx.meshing.formats.abaqus_shells import Section
 from fsi_dolfinx.meshing.formats.decks import Line, numbered_nodes
 
 _FLUID = re.compile(r"(AC3D|ACIN|ASI|EC3D|FC3D|EMC3D|F3D)")
@@ -33,6 +35,8 @@ _OF_NODES = {4: "tetrahedron", 10: "tetrahedron", 5: "pyramid", 13: "pyramid", 6
 _OF_NODES |= {15: "prism", 8: "hexahedron", 20: "hexahedron", 27: "hexahedron"}
 _MOST_FIELDS = 16  # in a line
 _MARKS = ("CPS", "CPE", "CAX", "SFM3D")  # with which meshers mark a solid's faces
+_UNLIKE = {"M3D": "membranes", "R3D": "rigid elements", "SFM3D": "surface elements"}
+_FACES = ("", "SPOS", "SNEG", "S1", "S2")  # of a shell; CalculiX goes on with S3 for its edges
 
 logger = logging.getLogger(__name__)
 
@@ -50,6 +54,7 @@ class Part:
     Attributes:
         sets: For ``NSET`` and ``ELSET``, each set by its name in lower case.
         titles: Each such name as it was first written.
+        thickness: That of the shells at some nodes, by label.
         fluid: The elements that are fluid, by type.
         other: The elements that are neither that nor solid nor surface.
     """
@@ -61,6 +66,7 @@ class Part:
         self.titles: dict[str, str] = {}
         self.surfaces: list[tuple[str, Member, str]] = []  # a name, elements, and their side
         self.sections: list[Card] = []  # of shells
+        self.thickness: dict[int, float] = {}
         self.fluid: Counter[str] = Counter()
         self.other: Counter[str] = Counter()
         self._frame = frames.GLOBAL
@@ -95,7 +101,7 @@ class Part:
     def read_elements(self, card: Card, last: Line | None) -> None:
         """*ELEMENT. The deck's `last` line is known if it has no end."""
         name = card.needed("TYPE").upper()
-        kind, count, shell = "", 0, False
+        kind, count, shell, unlike = "", 0, False, ""
         if solid := _SOLID.match(name):
             count = int(solid[1])
             if count not in _OF_NODES:
@@ -105,6 +111,7 @@ class Part:
             count = int(surface[2])
             kind = "triangle" if count in (3, 6) else "quadrilateral"
             shell = surface[1] not in _MARKS
+            unlike = f"{_UNLIKE[surface[1]]}, {name}" if surface[1] in _UNLIKE else ""
         rows = list(_rows(card, count, CORNERS.get(kind, 0), last))
         width = max(map(len, rows), default=1)
         table = np.array([row + [0] * (width - len(row)) for row in rows], dtype=np.int64)
@@ -112,7 +119,7 @@ class Part:
         if not kind:
             (self.fluid if _FLUID.match(name) else self.other)[name] += len(rows)
         nodes = np.where(nodes == 0, ABSENT, nodes)
-        self._elements.append((labels[:, 0], Block(kind, nodes, shell=shell)))
+        self._elements.append((labels[:, 0], Block(kind, nodes, shell=shell, unlike=unlike)))
         self.add("ELSET", card.parameters.get("ELSET"), [Member(self, labels[:, 0])])
 
     def nodes_of(self, labels: np.ndarray) -> np.ndarray:
@@ -139,6 +146,8 @@ class Mesh:
         self._starts = np.cumsum([0, *(len(labels) for labels, _ in elements)])
         labels = np.concatenate([np.zeros(0, dtype=np.int64), *(labels for labels, _ in elements)])
         self._numbering = Numbering(labels, "element")
+        self._sections: list[Section] = []
+        self._assigned = np.full(len(labels), ABSENT)  # each element's place among those
         self._ambiguous = [
             labels[one]
             for one, other in zip(*self._numbering.repeated(), strict=True)
@@ -149,15 +158,37 @@ class Mesh:
         k = np.searchsorted(self._starts, place, side="right") - 1
         return set(self.blocks[k].nodes[place - self._starts[k]].tolist())
 
+    def assign(self, labels: np.ndarray, section: Section) -> None:
+        """Give some shells a section, in place of any that they had."""
+        self._assigned[self._places(labels)] = len(self._sections)
+        self._sections.append(section)
+
+    def sections(self, nodal: dict[int, float]) -> Iterator[Block]:
+        """The shells that have a section, with its thickness or the mean of their corners'."""
+        at_nodes = np.full(len(self._nodes) + 1, np.nan)  # the last stands for `ABSENT`
+        at_nodes[self._nodes.find(np.array(list(nodal)))] = list(nodal.values())
+        for k, places in by_value(self._assigned).items():
+            for block in self._at(places) if k != ABSENT else ():
+                given, unlike = self._sections[k]
+                means = at_nodes[block.corners].mean(axis=1)
+                thickness = means if given is None else np.full(len(means), given)
+                if block.shell:
+                    yield block._replace(thickness=thickness, unlike=unlike)
+
     def elements(self, labels: np.ndarray) -> Iterator[Block]:
         """The elements that exist among some labels: a generated set may run over gaps."""
+        return self._at(self._places(labels))
+
+    def _places(self, labels: np.ndarray) -> np.ndarray:
         if len(faulty := labels[np.isin(labels, self._ambiguous)]):
             label = faulty[0]
             raise InputError(
                 f"Two elements have the number {label}, which a set uses. Renumber them."
             )
         places = self._numbering.find(labels)
-        places = places[places != ABSENT]
+        return places[places != ABSENT]
+
+    def _at(self, places: np.ndarray) -> Iterator[Block]:
         for k, rows in by_value(np.searchsorted(self._starts, places, side="right") - 1).items():
             block = self.blocks[k]
             yield block._replace(nodes=block.nodes[places[rows] - self._starts[k]])
@@ -168,10 +199,10 @@ class Mesh:
         return Block("node", places[places != ABSENT, None])
 
     def sides(self, labels: np.ndarray, side: str) -> Iterator[Block]:
-        """One side of some elements, such as S1; or with none, their free sides."""
+        """One side of some elements, such as S1 or E2; or with none, their free sides."""
         for block in self.elements(labels):
             if block.kind in SURFACES:
-                yield block._replace(shell=False)
+                yield self._shell_side(block, side)
             elif not side:
                 yield from self._free(block)
             elif side in (faces := {f"S{k}": f for k, f in enumerate(FACES[block.kind], start=1)}):
@@ -181,6 +212,19 @@ class Mesh:
                     "A surface has the side %s of a %s, which has none such.", side, block.kind
                 )
 
+    def _shell_side(self, block: Block, side: str) -> Block:
+        if side in _FACES:
+            return shell_side(block, None)
+        if numbered := re.fullmatch(r"([ES])(\d)", side):
+            return shell_side(block, int(numbered[2]) - (1 if numbered[1] == "E" else 3))
+        if side != "EDGE":
+            raise InputError(f"A surface has the side {side} of a shell, which has none such.")
+        own, everyone = (
+            np.vstack([shell_side(b, k).nodes for b in blocks for k in range(CORNERS[b.kind])])
+            for blocks in ([block], [b for b in self.blocks if b.kind in SURFACES])
+        )
+        return Block("edge", _unshared(own, everyone))
+
     def _free(self, block: Block) -> Iterator[Block]:
         for count in (3, 4):
             own, everyone = (
@@ -188,9 +232,13 @@ class Mesh:
                 for blocks in ([block], [b for b in self.blocks if b.kind in VOLUMES])
             )
             if own:
-                faces = np.vstack(own)
-                same = distinct_rows(np.sort(np.vstack([faces, *everyone]), axis=1))[1]
-                yield _face_block(faces[np.bincount(same[len(faces) :])[same[: len(faces)]] == 1])
+                yield _face_block(_unshared(np.vstack(own), np.vstack(everyone)))
+
+
+def _unshared(sides: np.ndarray, everyone: np.ndarray) -> np.ndarray:
+    """Those of some sides that stand only once among all."""
+    same = distinct_rows(np.sort(np.vstack([sides, everyone]), axis=1))[1]
+    return sides[np.bincount(same[len(sides) :])[same[: len(sides)]] == 1]
 
 
 def _face_block(nodes: np.ndarray) -> Block:

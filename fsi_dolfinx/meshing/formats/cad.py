@@ -9,23 +9,12 @@ from pathlib import Path
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.meshing.elements import CUT_OFF, Elements, Key
 from fsi_dolfinx.meshing.formats import step
+from fsi_dolfinx.meshing.formats.units import UNITS, note_unit
 from fsi_dolfinx.meshing.mesher import geometry
 from fsi_dolfinx.meshing.mesher.attempts import meshed
 from fsi_dolfinx.meshing.sizing import Sizing
 from fsi_dolfinx.runtime.text import read_bytes
 
-_UNITS = {  # in metres
-    "µin": 2.54e-8,
-    "µm": 1e-6,
-    "mil": 2.54e-5,
-    "mm": 1e-3,
-    "cm": 1e-2,
-    "inch": 0.0254,
-    "ft": 0.3048,
-    "m": 1.0,
-    "km": 1e3,
-    "mi": 1609.344,
-}
 _IGES_FLAGS = dict(
     enumerate(("inch", "mm", "", "ft", "mi", "m", "km", "mil", "µm", "cm", "µin"), 1)
 )
@@ -57,8 +46,8 @@ def mesh_step(path: Path, sizing: Sizing, scale: float) -> Elements:
     if b"END-ISO-10303-21" not in content[-10_000:]:
         raise InputError(f"Its last line is missing. {CUT_OFF}")
     entities = step.entities(content.decode(errors="replace"))
-    units = step.length_units(entities) or [_UNITS["mm"]]
-    unit = next((unit for unit in units if math.isclose(unit, _UNITS["inch"])), units[0])
+    units = step.length_units(entities) or [UNITS["mm"]]
+    unit = next((unit for unit in units if math.isclose(unit, UNITS["inch"])), units[0])
     if len(units) > 1:
         logger.warning("The parts of %s have different units. All are brought to one.", path)
     return _named(_in_unit(path, "step", sizing, scale, unit), step.names(entities))
@@ -74,9 +63,9 @@ def mesh_iges(path: Path, sizing: Sizing, scale: float) -> Elements:
         raise InputError(f"Its last line is missing. {CUT_OFF}")
     flag, name = _iges_fields("".join(line[:72] for line in lines if line[72:73] == "G"))[13:15]
     name = _IGES_FLAGS.get(int(flag or 1)) or _IGES_NAMES.get(name.lower(), name.lower())
-    if name not in _UNITS:
+    if name not in UNITS:
         raise InputError(f"Its unit, {name!r}, is not known. Export it in millimetres.")
-    points, blocks = _in_unit(path, "iges", sizing, scale, _UNITS[name])
+    points, blocks = _in_unit(path, "iges", sizing, scale, UNITS[name])
     numbered = [b._replace(groups=[k for k in b.groups if isinstance(k, int)]) for b in blocks]
     return Elements(points, numbered)
 
@@ -96,16 +85,8 @@ def _iges_fields(text: str) -> list[str]:
 
 
 def _in_unit(path: Path, kind: str, sizing: Sizing, scale: float, unit: float) -> Elements:
-    name = next((n for n, u in _UNITS.items() if math.isclose(u, unit)), f"units of {unit:g} m")
-    if math.isclose(scale, unit, rel_tol=1e-6):
-        logger.info("%s declares its lengths in %s.", path, name)
-    else:
-        logger.warning(
-            "%s declares its lengths in %s, but `scale` takes each as %g m. For the size that it "
-            "was drawn at, set scale = %g.",
-            *(path, name, scale, unit),
-        )
-    millimetres = unit / _UNITS["mm"]
+    note_unit(path, unit, scale)
+    millimetres = unit / UNITS["mm"]
     found = meshed(geometry.cad, sizing.required().in_units(1 / millimetres), path, kind)
     return found._replace(points=found.points / millimetres)
 

@@ -9,7 +9,7 @@ from scipy.io import netcdf_file
 
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.meshing.cutting import FACES
-from fsi_dolfinx.meshing.elements import VOLUMES, Block, Elements, Key, by_value
+from fsi_dolfinx.meshing.elements import VOLUMES, Block, Elements, Key, by_value, shell_side
 from fsi_dolfinx.meshing.formats.hdf5 import h5py
 
 _KINDS = {
@@ -52,16 +52,22 @@ def read_exodus(path: Path) -> Elements:
         numbers, sides = data[f"elem_ss{k}"] - 1, data[f"side_ss{k}"] - 1
         for owner, rows in by_value(np.searchsorted(starts, numbers, side="right") - 1).items():
             block = cells[owner]
-            for side, places in by_value(sides[rows]).items() if block.kind in VOLUMES else ():
-                face = FACES[block.kind][_SIDES[block.kind][side]]
-                nodes = block.nodes[numbers[rows[places]] - starts[owner]][:, face]
-                blocks.append(
-                    Block("triangle" if len(face) == 3 else "quadrilateral", nodes, groups)
-                )
+            for side, places in by_value(sides[rows]).items() if block.kind else ():
+                chosen = block._replace(nodes=block.nodes[numbers[rows[places]] - starts[owner]])
+                blocks.append(_side(chosen, side)._replace(groups=groups))
     for k, groups in _sets(data, "ns", "node_ns"):
         nodes = data[f"node_ns{k}"].astype(np.int64)[:, None] - 1
         blocks.append(Block("node", nodes, [key for key in groups if key not in taken]))
     return Elements(points.astype(float), blocks)
+
+
+def _side(block: Block, side: int) -> Block:
+    """One side of some cells, from 0. A shell's two faces come before its edges."""
+    if block.kind in VOLUMES:
+        face = FACES[block.kind][_SIDES[block.kind][side]]
+        return Block("triangle" if len(face) == 3 else "quadrilateral", block.nodes[:, face])
+    faces = 2 * (block.shell or block.kind == "triangle")  # a plain QUAD has only edges
+    return shell_side(block, side - faces if side >= faces else None)
 
 
 def _sets(data: dict[str, np.ndarray], prefix: str, member: str) -> Iterator[tuple[int, list[Key]]]:

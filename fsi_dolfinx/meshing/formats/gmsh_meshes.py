@@ -1,5 +1,6 @@
 """Meshes that gmsh reads: its own, I-DEAS universal files, and MED."""
 
+import re
 from pathlib import Path
 
 from fsi_dolfinx.errors import InputError
@@ -7,6 +8,8 @@ from fsi_dolfinx.meshing.elements import CUT_OFF, Elements
 from fsi_dolfinx.meshing.mesher.geometry import finished_mesh
 from fsi_dolfinx.meshing.mesher.process import in_gmsh
 from fsi_dolfinx.runtime.text import read_bytes
+
+_UNV_UNITS = re.compile(rb"(?m)^ *-1\s+1(?:64|56) *\r?\n.*\n *(\d*\.\d+(?:[DEde][-+]?\d+)?)")
 
 
 def read_msh(path: Path) -> Elements:
@@ -30,6 +33,13 @@ def read_unv(path: Path) -> Elements:
     if words[-1] != b"-1":
         raise InputError(f"Its last data set has no end. {CUT_OFF}")
     return in_gmsh(finished_mesh, path)
+
+
+def unit_of_unv(path: Path) -> float | None:
+    """The unit of length, in metres, if the data set 164 or its forerunner 156 declares one."""
+    found = _UNV_UNITS.search(read_bytes(path))
+    in_a_metre = float(found[1].upper().replace(b"D", b"E")) if found else 0.0
+    return 1 / in_a_metre if in_a_metre else None
 
 
 def read_med(path: Path) -> Elements:

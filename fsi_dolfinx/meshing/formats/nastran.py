@@ -22,13 +22,19 @@ from fsi_dolfinx.meshing.elements import (
 from fsi_dolfinx.meshing.formats import frames
 from fsi_dolfinx.meshing.formats.decks import (
     NOT_STRUCTURE,
-    Line,
     ends_in_mid_line,
     note_left_out,
     numbered_nodes,
 )
 from fsi_dolfinx.meshing.formats.frames import Frame
 from fsi_dolfinx.meshing.formats.nastran_cards import Bulk, Card
+from fsi_dolfinx.meshing.formats.nastran_shells import (
+    PROPERTIES,
+    Own,
+    Section,
+    own_section,
+    section,
+)
 
 _ELEMENTS = {  # each card's kind, and its most nodes
     **dict.fromkeys(("CTETRA", "CTETRA4", "CTETRA10"), ("tetrahedron", 10)),
@@ -41,7 +47,6 @@ _ELEMENTS = {  # each card's kind, and its most nodes
     "CQUAD8": ("quadrilateral", 8),
     "CQUAD": ("quadrilateral", 9),
 }
-_WITH_THICKNESS = ("PSHELL", "PCOMP", "PCOMPG", "PSHEAR")
 _NOT_SOLID = re.compile(  # elements and constraints that are no part of a solid
     r"C(BAR|BEAM|BEND|ROD|ONROD|TUBE|BUSH|ELAS|DAMP|MASS|ONM|GAP|VISC|WELD|FAST|SEAM|HBDY|HAC|AABSF)"
     r"|RB[EA]|RROD|RSPLINE|RSSCON|RTRPLT|MPC$|BGSET|BCTSET|BCONECT|TIE$|CONTACT"
@@ -91,14 +96,14 @@ def _could_shape(name: str) -> bool:
 class _Deck:
     def __init__(self) -> None:
         self.labels: list[int] = []
-        self.rows: dict[str, list[tuple[int, ...]]] = {}  # by card: the property, then the nodes
+        # By card: each element's label, property and nodes, and what it says of its own section.
+        self.rows: dict[str, dict[tuple[int, ...], Own]] = {}
         self._systems: list[int] = []  # in which each node is given
         self._points: list[list[float]] = []
         self._default_system = 0
         self._definitions: dict[int, tuple[Card, int]] = {}  # a card, and its first field
         self._frames: dict[int, Frame | None] = {0: frames.GLOBAL}
-        self._shells: dict[int, float | None] = {}  # the thickness of each such property
-        self._own_sections: list[Line] = []  # of shells with an offset, an angle or a thickness
+        self._sections: dict[int, Section] = {}
         self._materials: dict[int, int] = {}  # of each solid property
         self._fluid_properties: set[int] = set()
         self._fluid_materials: set[int] = set()
@@ -119,9 +124,8 @@ class _Deck:
             label, *row = card.wholes(0, 2 + given)
             if not all(row[1 : 1 + CORNERS[kind]]):
                 raise InputError(f"{card.line}: this element lacks some of its corners.")
-            if kind in SURFACES and "".join(card.fields[3 + most :]).strip(" 0."):
-                self._own_sections.append(card.line)
-            self.rows.setdefault(name, []).append((row[0] or label, *row[1:]))
+            own = own_section(card, CORNERS[kind]) if kind in SURFACES else Own()
+            self.rows.setdefault(name, {})[label, row[0] or label, *row[1:]] = own
         elif name == "GRDSET":
             self._default_system = card.wholes(1, 1)[0]
         elif re.fullmatch(r"CORD[123][RCSG]", name):
@@ -135,14 +139,8 @@ class _Deck:
                 self._fluid_properties.add(number)
         elif name == "MAT10":
             self._fluid_materials.update(card.wholes(0, 1))
-        elif name in _WITH_THICKNESS:
-            self._shells[card.wholes(0, 1)[0]] = card.reals(2, 1)[0] if name == "PSHELL" else None
-            if name == "PSHELL" and (card.reals(4, 1)[0] not in (0, 1) or card.reals(7, 1)[0]):
-                logger.warning(
-                    "%s: its NSM and 12I/T**3 are not applied. For such a mass, raise that "
-                    "region's density.",
-                    card.line,
-                )
+        elif name in PROPERTIES:
+            self._sections[card.wholes(0, 1)[0]] = section(card)
         elif _NOT_SOLID.match(name):
             self._other[name] += 1
         elif _could_shape(name):
@@ -172,20 +170,19 @@ class _Deck:
             kind = _ELEMENTS[name][0]
             width = max(map(len, rows))
             table = np.array([row + (0,) * (width - len(row)) for row in rows])
-            for number, members in by_value(table[:, 0]).items():
+            owns = list(rows.values())
+            for number, members in by_value(table[:, 1]).items():
                 if number in fluids and kind not in SURFACES:
                     fluid[name] += len(members)
                     continue
-                nodes = table[members, 1:]
+                nodes = table[members, 2:]
                 groups: list[Key] = [names[number], number] if number in names else [number]
-                shell = kind in SURFACES and number in self._shells
-                nodes = numbering.places(np.where(nodes, nodes, ABSENT))
-                blocks.append(Block(kind, nodes, groups, shell, self._shells.get(number)))
+                block = Block(kind, numbering.places(np.where(nodes, nodes, ABSENT)), groups)
+                if kind in SURFACES and number in self._sections:
+                    block = self._sections[number].given_to(block, [owns[k] for k in members])
+                blocks.append(block)
         note_left_out(fluid, "they are fluid, which is never meshed here")
         note_left_out(self._other, NOT_STRUCTURE)
-        if len(faulty := self._own_sections):
-            line = faulty[0]
-            logger.warning("%s: an element's own offset and thickness are not applied.", line)
         if self._unread:
             logger.info("Only the mesh is read, and not %s.", ", ".join(self._unread))
         return Elements(points, blocks)
