@@ -18,6 +18,7 @@ from fsi_dolfinx.post.frame import Frame
 from fsi_dolfinx.post.front_peaks import front_peaks
 from fsi_dolfinx.post.shock_spectra import peak_responses, warn_if_cut_short
 from fsi_dolfinx.post.spectra import decibels
+from fsi_dolfinx.post.step_loss import StepLoss
 from fsi_dolfinx.runtime.parallel import on_root
 from fsi_dolfinx.studies.run import Answers, Run
 from fsi_dolfinx.studies.sweep import Sweep
@@ -43,6 +44,7 @@ class Outputs:
         self._comm = self._run.model.comm
         self._fields = fields.FieldWriter(self._run.model, directory)
         self._peaks = np.zeros(len(run.model.port.positions))
+        self._loss = StepLoss()
         self._headers = {
             results.PROBES: ["time", *self._case.columns()],
             results.ENERGIES: ["time", *(field.name for field in dataclasses.fields(Energies))],
@@ -87,6 +89,7 @@ class Outputs:
         on_root(self._comm, append)
         if within:
             self._peaks = np.maximum(self._peaks, np.abs(frame.total))
+            self._loss.read(frame)
             if every and frame.step % every == 0:
                 self._fields.write(frame)
 
@@ -141,6 +144,7 @@ class Outputs:
         """Write what needs the whole run, and return its answers."""
         table = on_root(self._comm, lambda: tables.numbers(self._directory / results.PROBES))
         answers = self._run.answers(table)
+        self._loss.warn_if_large()
 
         def save() -> None:
             self.write_overviews(ended=True)

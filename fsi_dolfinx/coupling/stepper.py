@@ -25,7 +25,7 @@ class Energies:
         kinetic: Of the solids and the fluid regions.
         strain: Stored in the deformation of the solids and the fluid regions.
         dissipated: By damping, losses and impedances, so far.
-        fluid: Given to the scattered field, so far.
+        fluid: Given to the scattered field, so far, with what the scheme's own steps radiate.
         work: Done by the loads, the supports and the incident waves on the bodies and that
             field, so far.
     """

@@ -51,6 +51,13 @@ class Sampling(NamedTuple):
     what: str  # the count's name in that warning
 
 
+class Doubt(NamedTuple):
+    """A fault that two runs share, so that their difference does not show it."""
+
+    cause: str
+    cure: str
+
+
 def bending_speed(solid: Solid, thickness: float, surroundings: Surroundings) -> float:
     """The speed of bending waves on a thin plate that carries the fluid on one side, in m/s."""
     omega = 2 * math.pi * surroundings.frequency

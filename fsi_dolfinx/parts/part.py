@@ -23,7 +23,7 @@ from fsi_dolfinx.coupling.schemes import Scheme
 from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.meshing.vtk_grid import Grid
 from fsi_dolfinx.parts.footprint import Footprint
-from fsi_dolfinx.parts.mesh_needs import MeshNeeds, Sampling, Surroundings
+from fsi_dolfinx.parts.mesh_needs import Doubt, MeshNeeds, Sampling, Surroundings
 from fsi_dolfinx.parts.unknowns import Field, Unknowns
 from fsi_dolfinx.physics.losses import Relaxation
 from fsi_dolfinx.physics.probes import Probe
@@ -231,6 +231,10 @@ class Part(ABC):
 
     def sampling(self, frequency: float) -> Sampling | None:
         """How finely its cells sample its slowest wave at a frequency in Hz, if that is known."""
+        return None
+
+    def doubt(self) -> Doubt | None:
+        """What may spoil the part's answer in a coarser run as much as in this one."""
         return None
 
     def mass(self, measures: np.ndarray) -> float:

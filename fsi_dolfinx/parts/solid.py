@@ -18,8 +18,10 @@ from fsi_dolfinx.parts.footprint import BYTES_A_NODE, Footprint
 from fsi_dolfinx.parts.gauges import MOTIONS, field_gauge, motion_at_points, von_mises
 from fsi_dolfinx.parts.integrals import ELASTIC, constants_of, integrated, rule_degrees
 from fsi_dolfinx.parts.layout import nodes_of
+from fsi_dolfinx.parts.locking import locking
 from fsi_dolfinx.parts.mesh_needs import (
     LEAST_CELLS,
+    Doubt,
     MeshNeeds,
     Sampling,
     Surroundings,
@@ -109,6 +111,10 @@ class Solids(Structure):
             for k, boundary in layout.boundaries.items()
             if boundary.impedance
         ]
+
+    @override
+    def doubt(self) -> Doubt | None:
+        return locking(self.domain.mesh, self.cells, self.domain.conditions.degree)
 
     @override
     def node_coordinates(self) -> np.ndarray | None:

@@ -173,22 +173,23 @@ class Echo:
 
     def _all_continued(self) -> Spectrum:
         values = np.empty_like(self._weights)
-        values[:, self._judged], truncation_error = self._continued(self._judged)
+        judged = self._continued(self._judged)
+        values[:, self._judged] = judged.values
         if not self._judged.all():
             values[:, ~self._judged] = self._continued(~self._judged).values
-        return Spectrum(values, truncation_error)
+        return judged._replace(values=values)
 
     def amplitudes(self) -> Spectrum:
         """The amplitudes (frequencies, listeners) in m, about the origin, for exp(−iωt)."""
         if not self._request.continued:
             return Spectrum(self._faded().conj(), 0.0)
-        values, truncation_error = on_root(self._model.comm, self._all_continued)
+        values, truncation_error, narrow = on_root(self._model.comm, self._all_continued)
         if truncation_error > self._request.settled:
             warn_accuracy(
                 f"The echo has not died away, and its end leaves about {truncation_error:.2%} in "
                 "the target strength. End later, or damp the solid; a case goes on with --resume."
             )
-        return Spectrum(values.conj(), truncation_error)
+        return Spectrum(values.conj(), truncation_error, narrow)
 
     def _faded(self) -> np.ndarray:
         echo = np.array(self._samples)

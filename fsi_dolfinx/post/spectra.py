@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsi_dolfinx.post import resonances
+
 _QUIET = 0.02  # the echo is faded out after it has last exceeded this part of its peak
 _SHORTER = 0.8  # of the echo: what this much of it gives shows how settled the whole is
 _FREE = 0.4  # of the echo: what follows is taken to be free ringing
@@ -41,6 +43,7 @@ class Spectrum(NamedTuple):
 
     values: np.ndarray
     truncation_error: float
+    resonances: np.ndarray = resonances.NONE  # the narrow ones, if the ringing was continued
 
 
 def continued(
@@ -51,25 +54,32 @@ def continued(
     It takes whichever of the two changes less when the echo is cut shorter.
     """
     parts = echo, echo[: max(int(_SHORTER * len(echo)), 2)]
+    rung = [[_rung_out(x, spacing, frequencies) for x in part.T] for part in parts]
     ways = np.array(
         [
             [spectrum(faded(part), spacing, frequencies) for part in parts],
-            [np.transpose([_rung_out(x, spacing, frequencies) for x in part.T]) for part in parts],
+            [np.transpose([column.values for column in part]) for part in rung],
         ]
     )
+    narrow = [
+        resonances.lasting(
+            *(resonances.narrow_ones(x.rates, x.sizes, frequencies, own) for x in pair)
+        )
+        for own, *pair in zip(weights.T, *rung, strict=True)
+    ]
     whole, shorter = ways.swapaxes(0, 1) * weights
     changes = np.linalg.norm(np.abs(whole) - np.abs(shorter), axis=1)
     values = np.where(changes[1] < changes[0], whole[1], whole[0])
-    return Spectrum(
-        values, float(np.linalg.norm(changes.min(axis=0)) / (np.linalg.norm(values) or 1))
-    )
+    error = float(np.linalg.norm(changes.min(axis=0)) / (np.linalg.norm(values) or 1))
+    return Spectrum(values, error, resonances.pooled(narrow))
 
 
 def joined_spectra(parts: Sequence[Spectrum]) -> Spectrum:
     """One spectrum with the columns of several side by side."""
     values = np.hstack([part.values for part in parts])
     error = np.linalg.norm([part.truncation_error * np.linalg.norm(part.values) for part in parts])
-    return Spectrum(values, float(error / (np.linalg.norm(values) or 1)))
+    narrow = resonances.pooled([part.resonances for part in parts])
+    return Spectrum(values, float(error / (np.linalg.norm(values) or 1)), narrow)
 
 
 def some_of(frequencies: np.ndarray) -> str:
@@ -87,12 +97,21 @@ def decibels(amplitudes: np.ndarray) -> np.ndarray:
         return 20 * np.log10(np.abs(amplitudes))
 
 
-def _rung_out(signal: np.ndarray, spacing: float, frequencies: np.ndarray) -> np.ndarray:
+class _RungOut(NamedTuple):
+    """A transform, and the modes size × exp(rate t) of the signal's tail."""
+
+    values: np.ndarray
+    rates: np.ndarray
+    sizes: np.ndarray
+
+
+def _rung_out(signal: np.ndarray, spacing: float, frequencies: np.ndarray) -> _RungOut:
     """The transform of a signal that goes on as the decaying modes of its tail, found by ESPRIT."""
     turns = np.exp(-2j * np.pi * spacing * frequencies)
     total = np.polynomial.polynomial.polyval(turns, signal)
     tail = signal[int(_FREE * len(signal)) :]
     width = min(len(tail) // 2, _WINDOW)
+    poles = sizes = np.zeros(0)
     if width > 2:
         windows = np.lib.stride_tricks.sliding_window_view(tail, width)
         _, strengths, shapes = np.linalg.svd(windows, full_matrices=False)
@@ -103,4 +122,4 @@ def _rung_out(signal: np.ndarray, spacing: float, frequencies: np.ndarray) -> np
         sizes = np.linalg.lstsq(poles ** np.arange(len(tail))[:, None], tail, rcond=None)[0]
         onward = sizes * poles ** len(tail) / (1 - np.outer(turns, poles))
         total = total + turns ** len(signal) * onward.sum(axis=1)
-    return spacing * total
+    return _RungOut(spacing * total, np.log(poles + 1e-300 + 0j) / spacing, sizes)

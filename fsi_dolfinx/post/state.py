@@ -8,6 +8,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from dolfinx.fem import Function, FunctionSpace
 
+from fsi_dolfinx.coupling.stepper import Energies
 from fsi_dolfinx.errors import InputError, unknown
 from fsi_dolfinx.parts.gauges import MOTIONS
 from fsi_dolfinx.parts.part import Part
@@ -15,6 +16,7 @@ from fsi_dolfinx.parts.target import Target
 from fsi_dolfinx.parts.unknowns import Field
 from fsi_dolfinx.physics.planes import Reflected
 from fsi_dolfinx.post.frame import Frame
+from fsi_dolfinx.post.step_loss import StepLoss
 from fsi_dolfinx.runtime import compat
 from fsi_dolfinx.runtime.parallel import together
 
@@ -37,6 +39,8 @@ class _Shown:
         self.functions: dict[str, Function] = {}
         self.readers: dict[str, Callable[[Frame], np.ndarray]] = {}
         self.step = -1
+        self.loss = StepLoss()
+        self.ended = self.energies_read = False
         for name, attribute in _ON_THE_SURFACE.items():
             self._add(name, target.port.space, partial(_on_the_surface, attribute))
         for name, (part, field) in target.fields().items():
@@ -53,6 +57,15 @@ class _Shown:
             for key, function in self.functions.items():
                 function.x.array[:] = self.readers[key](frame)
         self.step = frame.step
+        self.loss.read(frame)
+
+    def note(self, ended: bool = False, energies_read: bool = False) -> None:
+        """Only a whole march shows its loss, and only a reader of its energies need know."""
+        told = self.ended and self.energies_read
+        self.ended |= ended
+        self.energies_read |= energies_read
+        if self.ended and self.energies_read and not told:
+            self.loss.warn_if_large()
 
 
 class _Field:
@@ -79,7 +92,6 @@ class State:
         pressure: Incident plus scattered, on the wetted submesh, in Pa.
         scattered_pressure: On the wetted submesh, in Pa.
         potential: The scattered potential φ on the wetted submesh, in m²/s.
-        energies: The energy balance.
         sources: The march's sources, with any missing delay filled in, and each charge as its
             point source.
     """
@@ -95,7 +107,6 @@ class State:
     def __init__(self, frame: Frame, shown: _Shown) -> None:
         self.step = frame.step
         self.t = frame.t
-        self.energies = frame.energies
         self.sources = tuple(s for s in frame.sources if not isinstance(s, Reflected))
         self._frame = frame
         self._shown = shown
@@ -103,6 +114,12 @@ class State:
 
     def __repr__(self) -> str:
         return f"State(step={self.step}, t={self.t!r})"
+
+    @property
+    def energies(self) -> Energies:
+        """The energy balance."""
+        self._shown.note(energies_read=True)
+        return self._frame.energies
 
     def field(self, name: str) -> Function:
         """A further field of the solid, in the units of its forms.
@@ -138,6 +155,7 @@ def states(frames: Iterable[Frame], target: Target) -> Iterator[State]:
     for frame in frames:
         shown.show(frame)
         yield State(frame, shown)
+    shown.note(ended=True)
 
 
 def frame_of(state: State) -> Frame:

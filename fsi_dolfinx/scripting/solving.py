@@ -45,7 +45,7 @@ class Solution:
             it is (frequencies, aspects).
         amplitude: The complex amplitudes behind it, in m, as `scattering_amplitude` has them.
         error_estimate: In the tolerance's measure.
-        limited_by: What keeps that above the tolerance, or None.
+        limited_by: What keeps the error above the tolerance, or may do so unseen; or None.
         settings: Those of the last run. Given to `solve` again, they repeat it.
         problem: That run's, with its matrices, for further marches.
     """

@@ -12,6 +12,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from fsi_dolfinx.errors import TooLargeError, warn_accuracy
+from fsi_dolfinx.parts.mesh_needs import Doubt
+from fsi_dolfinx.post import resonances
+from fsi_dolfinx.post.spectra import some_of
 from fsi_dolfinx.runtime.notices import quietly
 from fsi_dolfinx.studies.plan import Plan
 from fsi_dolfinx.studies.planning import Planner
@@ -31,7 +34,12 @@ _HOPELESS = 3.0  # a further refinement, which would take about 250 times as lon
 _STALLED = 0.8  # of the estimate before
 _MOST_ROUNDS = 6
 _STRENGTH = "the target strength"
-_ANSWER_KEYS = "table", "amplitudes", "doubt"  # in a snapshot, the fields of `Answers`
+_ANSWER_KEYS = (
+    "table",
+    "amplitudes",
+    "doubt",
+    "resonances",
+)  # in a snapshot, the fields of `Answers`
 
 logger = logging.getLogger(__name__)
 
@@ -52,7 +60,7 @@ class Refinement:
 
     Attributes:
         estimate: The present run's error, once it has been judged.
-        limit: What keeps that above the tolerance, if anything does.
+        limit: What keeps the error above the tolerance, or may do so unseen, if anything does.
     """
 
     def __init__(self, planner: Planner, build: Callable[[Plan], Run]) -> None:
@@ -96,6 +104,7 @@ class Refinement:
         self._rounds += 1
         logger.info("The error is about %.2g%%, most in %s.", 100 * self.estimate, worst)
         if self.estimate <= tolerance:
+            self._warn_of_the_unseen(run, answers)
             return None
         order = self._order(run, worst)
         if order == _SMOOTH:
@@ -115,7 +124,29 @@ class Refinement:
             f"The error is about {self.estimate:.2%} in {worst}, above the tolerance of "
             f"{tolerance:.2%}. It is limited by {self.limit}."
         )
+        self._warn_of_the_unseen(run, answers)
         return None
+
+    def _warn_of_the_unseen(self, run: Run, answers: Answers) -> None:
+        """Say where two runs may agree and both be wrong."""
+        assert self._reference is not None
+        doubts = [doubt for part in run.model.body.parts if (doubt := part.doubt())]
+        if run.echo:
+            allowed = self._planner.needs.tolerance * float(np.linalg.norm(answers.amplitudes))
+            allowed /= math.sqrt(answers.amplitudes.shape[1])
+            others = self._reference.answers.resonances
+            exposed = resonances.in_doubt(answers.resonances, others, run.echo.frequencies, allowed)
+            if len(exposed):
+                doubts.append(
+                    Doubt(
+                        f"a resonance near {some_of(exposed)}, which is narrower than the runs "
+                        "can place it",
+                        "Ask for a band about it to see it, or give the body its true losses.",
+                    )
+                )
+        for cause, cure in doubts:
+            self.limit = self.limit or cause
+            warn_accuracy(f"The error may be far above its estimate, because of {cause}. {cure}")
 
     def _following(self, run: Run, answers: Answers, factor: float, worst: str) -> Run | None:
         present = run.problem.plan
@@ -191,7 +222,7 @@ class Refinement:
         self._rounds = int(saved["rounds"])
         if same_question:
             self.estimate = float(saved["estimate"])
-            answers = Answers(*(saved["answers"][key] for key in _ANSWER_KEYS))
+            answers = Answers(*(saved["answers"][k] for k in _ANSWER_KEYS if k in saved["answers"]))
             self._reference = Reference(answers, float(saved["ratio"]))
         return Plan(**json.loads(str(saved["plan"])))
 

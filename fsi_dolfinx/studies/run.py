@@ -14,6 +14,7 @@ from fsi_dolfinx.physics.probes import Probe
 from fsi_dolfinx.physics.signals import Signal, band_of, duration
 from fsi_dolfinx.physics.sources import PlaneWave, Source, Wave, rays_of
 from fsi_dolfinx.physics.timing import timed, with_delays
+from fsi_dolfinx.post import resonances
 from fsi_dolfinx.post.aspects import Skeleton, skeleton
 from fsi_dolfinx.post.echo import Echo, EchoRequest, Ending, check_rows, checked_frequencies
 from fsi_dolfinx.post.frame import Frame
@@ -39,6 +40,7 @@ class Answers(NamedTuple):
     table: np.ndarray  # the probes' rows
     amplitudes: np.ndarray  # complex, in m: (frequencies, directions), or empty
     truncation_error: float  # what the end leaves in them, if the ringing was continued
+    resonances: np.ndarray = resonances.NONE  # the narrow ones near their frequencies
 
 
 class Run:
@@ -213,10 +215,10 @@ class Run:
             return Answers(table, np.zeros((0, 0)), 0.0)
         spectra = [self.echo.amplitudes()] if self._echo_counts else []
         spectra += self.sweep.amplitudes() if self.sweep else []
-        amplitudes, truncation_error = joined_spectra(spectra)
+        amplitudes, truncation_error, narrow = joined_spectra(spectra)
         if self._skeleton:
             amplitudes = self._skeleton.monostatic(amplitudes, self.echo.wavenumbers)
-        return Answers(table, amplitudes, truncation_error)
+        return Answers(table, amplitudes, truncation_error, narrow)
 
     def complete(self) -> Answers:
         """March from rest, and keep only the answers."""

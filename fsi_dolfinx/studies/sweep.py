@@ -16,7 +16,7 @@ from fsi_dolfinx.post.spectra import Spectrum, joined_spectra
 from fsi_dolfinx.runtime.parallel import available_memory, log_progress
 from fsi_dolfinx.studies.discretisation import Discretisation
 
-_SPECTRUM_KEYS = "values", "doubt"  # in a snapshot, the fields of a `Spectrum`
+_SPECTRUM_KEYS = "values", "doubt", "resonances"  # in a snapshot, the fields of a `Spectrum`
 _TOGETHER = 32  # marches: more gain little from sharing a solve
 _LISTENER_BYTES = 5e8  # at most, for the listeners of one march
 
@@ -116,7 +116,9 @@ class Sweep:
         self._done = int(saved["done"])
         self._found = []
         if "found" in saved:
-            self._found = [Spectrum(*(saved["found"][key] for key in _SPECTRUM_KEYS))]
+            self._found = [
+                Spectrum(*(saved["found"][k] for k in _SPECTRUM_KEYS if k in saved["found"]))
+            ]
         if "marches" in saved:
             self._begin(len(saved["marches"]))
             self._echo.restore(saved["echo"])

@@ -176,7 +176,7 @@ def test_overwrite_replaces_only_the_runs_own_files(tmp_path):
     assert len((tmp_path / "probes.csv").read_text().splitlines()) == 42
 
 
-@pytest.mark.parametrize("name", ["format_1", "format_2"])
+@pytest.mark.parametrize("name", ["format_1", "format_2", "format_3"])
 def test_stored_results_still_open_and_go_on(name, tmp_path):
     stored = shutil.copytree(ROOT / "tests" / name, tmp_path / "stored")
     assert len(fsi.plot_results(stored)) == 4
