@@ -8,6 +8,7 @@ from typing import Any
 
 from mpi4py import MPI
 
+import numpy as np
 from scipy.spatial.transform import Rotation
 
 from fsi_dolfinx.case.attachments import check_apart
@@ -15,7 +16,7 @@ from fsi_dolfinx.case.schema import Case, MeshTable
 from fsi_dolfinx.meshing import shapes
 from fsi_dolfinx.meshing.files import read_whole
 from fsi_dolfinx.meshing.meshes import distribute
-from fsi_dolfinx.meshing.sizing import ANY_SIZE, Sizing
+from fsi_dolfinx.meshing.sizing import ANY_SIZE, Sizing, Spared
 from fsi_dolfinx.meshing.whole import SerialMesh
 from fsi_dolfinx.runtime.parallel import available_memory, on_root
 from fsi_dolfinx.studies.scene import Meshed
@@ -48,6 +49,11 @@ class CaseGeometry:
     folder: Path
     comm: MPI.Comm
 
+    @property
+    def simplifiable(self) -> bool:
+        """Whether it is a file's, and no built-in shape."""
+        return self.case.mesh.file is not None
+
     def coarse(self) -> Meshed:
         """A straight mesh with empty cavities, which shows the thickness of their walls."""
         table = self.case.mesh
@@ -69,6 +75,8 @@ class CaseGeometry:
             case.is_curved(),
             sizes["per_turn"] or case.mesh.per_turn or 0.0,
             self._fill(cavities=bool(case.fluid.cavity)),
+            sizes["detail"] or 0.0,
+            self._spared(),
         )
         serial = self._serial(sizing)
         if case.mesh.curved and serial.bulges is None and not serial.remeshable:
@@ -80,6 +88,20 @@ class CaseGeometry:
         check_apart([table for table in self.case.support if table.signal], serial)
         return Meshed(distribute(serial, self.comm), serial.remeshable, serial)
 
+    def _spared(self) -> Spared:
+        """The details under the probes, and those of the surfaces that tables name."""
+        case = self.case
+        points = np.reshape([table.point for table in case.probe if table.point], (-1, 3))
+        points = (points - (case.mesh.offset or 0.0)) @ self._turn().T
+        tables: tuple[Any, ...] = *case.support, *case.load, *case.boundary
+        regions = (table.region for table in tables if table.region is not None)
+        return Spared(tuple(map(tuple, points.tolist())), tuple(regions))
+
+    def _turn(self) -> np.ndarray:
+        """The matrix by which rows of points are multiplied."""
+        angles = self.case.mesh.rotation or [0.0, 0.0, 0.0]
+        return Rotation.from_euler("xyz", angles, degrees=True).as_matrix().T.round(15)
+
     def _fill(self, cavities: bool) -> str:
         if self.case.is_surface():
             return "shells" if self.case.shell else "nothing"
@@ -89,7 +111,7 @@ class CaseGeometry:
         table = self.case.mesh
         mesh = on_root(self.comm, lambda: self._made(sizing))
         if table.rotation:
-            turn = Rotation.from_euler("xyz", table.rotation, degrees=True).as_matrix().T.round(15)
+            turn = self._turn()
             bulges = None if mesh.bulges is None else mesh.bulges @ turn
             mesh = mesh._replace(points=mesh.points @ turn, bulges=bulges)
         return mesh._replace(points=mesh.points + table.offset) if table.offset else mesh

@@ -19,7 +19,7 @@ from fsi_dolfinx.studies.driver import Study
 
 _MAY_CHANGE: Any = {
     "time": {"end"},
-    "accuracy": {"tolerance"},
+    "accuracy": {"tolerance", "minutes"},
     "output": True,
     "fluid": {"ambient_pressure"},
     "shock_spectrum": True,

@@ -69,6 +69,7 @@ class CaseScene:
             until=case.time.end,
             echo=_echo_request(case),
             tolerance=case.accuracy.tolerance if case.accuracy else None,
+            minutes=case.accuracy.minutes if case.accuracy else None,
             settings={name: getattr(case, key).given().get(name) for name, key in _TABLES.items()},
             distant_pairs=case.solver.distant_pairs,
             solver=SolverOptions.checked({**preset, **case.solver.petsc_options}, None),

@@ -117,6 +117,7 @@ class MeshTable(Table, frozen=True):
     size: Length = None
     inner_size: Length = None
     per_turn: Annotated[float | None, checked(lambda k, v: check_number(k, v, "", least=0))] = None
+    detail: Annotated[float | None, checked(lambda k, v: check_number(k, v, "m", least=0))] = None
     curved: bool | None = None
     regions: str | None = None
     scale: Annotated[float, positive("metres for each unit of the file")] = 1.0
@@ -131,7 +132,9 @@ class MeshTable(Table, frozen=True):
     def _check(self) -> None:
         if (self.file is None) == (self.shape is None):
             raise InputError(f"Give either a file or a shape ({', '.join(_SHAPES)}).")
-        needed, optional = _SHAPES[self.shape] if self.shape else ([], ["scale", "regions"])
+        needed, optional = (
+            _SHAPES[self.shape] if self.shape else ([], ["scale", "regions", "detail"])
+        )
         owner = self.shape or "mesh file"
         optional = [*optional, "size", "inner_size", "per_turn", "curved", "rotation", "offset"]
         fields = type(self).model_fields
@@ -407,6 +410,7 @@ class AccuracyTable(Table, frozen=True):
     """``[accuracy]``."""
 
     tolerance: Annotated[float, checked(lambda k, v: check_number(k, v, "", low=0, high=1))]
+    minutes: Annotated[float | None, positive("minutes")] = None
 
 
 class OutputTable(Table, frozen=True):

@@ -31,8 +31,6 @@ from fsi_dolfinx.tdbem.stored import lag_count
 from fsi_dolfinx.tdbem.surface import Surface, measure
 from fsi_dolfinx.wetting.volumes import volume_behind
 
-_SHARED = 0.4  # of a lone march's time, for each of those that go together
-
 
 def check_case(path: str | os.PathLike, *, comm: MPI.Comm = MPI.COMM_WORLD) -> dict[str, Any]:
     """Check a case file as a run would, with the same errors and warnings. Collective.
@@ -49,16 +47,16 @@ def check_case(path: str | os.PathLike, *, comm: MPI.Comm = MPI.COMM_WORLD) -> d
     study = Study(given.scene)
     study.begin()
     given.check_outputs(study.run)
-    return survey(given.case, study.run)
+    return survey(given.case, study)
 
 
-def survey(case: Case, run: Run) -> dict[str, Any]:
+def survey(case: Case, study: Study) -> dict[str, Any]:
     """The figures of a case whose run is set up. Collective."""
+    run = study.run
     problem, model = run.problem, run.model
     plan, comm, surface = problem.plan, model.comm, model.port.surface
     frequency = float(run.top_frequency)
     waves = 1 + (len(run.sweep.waves) if run.sweep else 0)
-    steps = int(run.steps * (1 + _SHARED * (waves - 1)))
     figures = {
         **_geometry(case, run),
         "parts": [part.name for part in model.body.parts],
@@ -88,7 +86,7 @@ def survey(case: Case, run: Run) -> dict[str, Any]:
         "steps_per_period": time_sampling(model, frequency).found if frequency else None,
         "ranks": comm.size,
         "memory_bytes": int(problem.cost.memory.total),
-        "rough_seconds": problem.cost.seconds(steps) / comm.size,
+        "rough_seconds": study.seconds(),
         "available_bytes": int(available_memory(comm)),
     }
     for part in model.body.parts:
@@ -163,7 +161,7 @@ def summarise(
         "columns": {
             n: {"quantity": q, "unit": QUANTITIES[q].unit} for n, q in case.columns().items()
         },
-        **survey(case, study.run),
+        **survey(case, study),
         "operator_bytes": comm.allreduce(model.operators.nbytes),
         "peak_bytes": comm.allreduce(machine.peak_memory()),
         "seconds": {phase: comm.allreduce(spent, op=MPI.MAX) for phase, spent in seconds.items()},

@@ -54,6 +54,13 @@ def is_units(cells: list[str]) -> bool:
     return any(cells) and all(_BRACKETED.fullmatch(cell) for cell in cells if cell)
 
 
+def check_units(cells: list[str]) -> None:
+    """Refuse any cell in a row of bracketed units that holds something else."""
+    for cell in cells:
+        if cell and not is_units([cell]) and cell not in {"s", *SECONDS, *PASCALS, *VOLTS}:
+            raise InputError(f"Its row of units has {cell!r}, which is no unit. Mend it.")
+
+
 def is_timed(heading: str) -> bool:
     """Whether a heading has a unit of time in brackets, whatever its language."""
     return any(unit in SECONDS or unit == "s" for unit in _BRACKETED.findall(heading))

@@ -9,7 +9,16 @@ import numpy as np
 
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.io import instruments
-from fsi_dolfinx.io.headings import COUNTER, PASCALS, SECONDS, VOLTS, choose, is_units, unit_of
+from fsi_dolfinx.io.headings import (
+    COUNTER,
+    PASCALS,
+    SECONDS,
+    VOLTS,
+    check_units,
+    choose,
+    is_units,
+    unit_of,
+)
 from fsi_dolfinx.io.instruments import NUMBER, TIME, Row, Settings, Table
 from fsi_dolfinx.io.table_text import is_data, read_rows
 
@@ -94,6 +103,9 @@ def _samples(table: Table, column: str | int | None) -> Samples:
         headings = [[unit] if unit else own for unit, own in zip(above[-1], headings, strict=False)]
     shown = [k + 1 for k in places] if table.beside or numbered else range(1, width + 1)
     time, value = choose(names[0][:width] if names else [""] * width, headings, list(shown), column)
+
+    if len(above) > 1 and any(is_units([cell]) for cell in above[-1]):
+        check_units([above[-1][k] for k in (time, value)])
 
     pairs = [(n, [(cells + [""] * width)[k] for k in (time, value)]) for n, cells in data]
     if names and names[0][0].lower() == "x-axis":

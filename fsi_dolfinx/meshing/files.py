@@ -105,7 +105,7 @@ def read_whole(
             logger.warning("%s keeps its own triangles, so `per_turn` needs a `size`.", label)
         note_cap(sizing, mesh.points)
         return mesh
-    if sizing.size or (sizing.inner_size and solid) or sizing.per_turn:
+    if sizing.size or (sizing.inner_size and solid) or sizing.per_turn or sizing.detail:
         logger.warning("%s is a finished mesh, so `size` has no effect on it.", label)
     return mesh._replace(remeshable=False)
 

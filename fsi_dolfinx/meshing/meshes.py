@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -49,6 +49,7 @@ def read_mesh(
     inner_size: float | None = None,
     curved: bool = False,
     per_turn: float = 0.0,
+    detail: float = 0.0,
     fill: str = "bodies",
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
@@ -63,6 +64,8 @@ def read_mesh(
         inner_size: Elements grow to this size away from the walls.
         curved: Whether cells follow curved walls, to second order.
         per_turn: The least elements in a full turn of a curved wall.
+        detail: In metres. Fillets, holes and other features of CAD that are narrower are left out,
+            and a surface of triangles gets none that are smaller for its curvature's sake.
         fill: What gets tetrahedra: the ``"bodies"``; their ``"cavities"`` too, as the region
             ``cavity``; or ``"nothing"``, for boundaries, unless the file has them already. With
             ``"shells"`` there are none, and faces may be open, inside others or branching.
@@ -85,7 +88,7 @@ def read_mesh(
         raise InputError("path must be a file, or a list of one or more.")
     return _made(
         comm,
-        lambda s: read_whole(paths, s, scale, regions),
+        lambda s: read_whole(paths, replace(s, detail=detail), scale, regions),
         size,
         inner_size,
         curved,

@@ -1,11 +1,19 @@
 """How a geometry is to be meshed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from fsi_dolfinx.errors import InputError, check_number, unknown
 
 FILLS = ("bodies", "cavities", "nothing", "shells")
 ANY_SIZE = 1e20  # leaves the size to gmsh, which takes a tenth of the diagonal
+
+
+class Spared(NamedTuple):
+    """The details that a case looks at."""
+
+    points: tuple[tuple[float, ...], ...] = ()  # about which they are, in the mesh's own axes
+    regions: tuple[str | int, ...] = ()  # or the surfaces that they are in, or border on
 
 
 @dataclass(frozen=True)
@@ -19,6 +27,8 @@ class Sizing:
         curved: Whether cells are of second order.
         per_turn: The least elements in a full turn of a curved surface, or 0 for any number.
         fill: What gets tetrahedra: the bodies, their cavities too, or nothing; or "shells".
+        detail: Features that are narrower than this may be left out or coarsened.
+        spared: What must stay as it is drawn, however small.
     """
 
     size: float | None
@@ -27,6 +37,8 @@ class Sizing:
     curved: bool = False
     per_turn: float = 0.0
     fill: str = "bodies"
+    detail: float = 0.0
+    spared: Spared = field(default_factory=Spared)
 
     def __post_init__(self) -> None:
         if self.size is not None:
@@ -34,6 +46,7 @@ class Sizing:
         if self.inner_size is not None:
             check_number("inner_size", self.inner_size, "m", low=0, least=self.size or 0)
         check_number("per_turn", self.per_turn, "elements", least=0, high=1e4)
+        check_number("detail", self.detail, "m", least=0)
         if self.fill not in FILLS:
             raise InputError(unknown("fill", self.fill, FILLS))
         if not isinstance(self.curved, bool):
@@ -41,8 +54,14 @@ class Sizing:
 
     def in_units(self, unit: float) -> "Sizing":
         """A copy with lengths in multiples of `unit`."""
-        inner_size = self.inner_size and ratio(self.inner_size, unit)
-        return replace(self, size=self.size and ratio(self.size, unit), inner_size=inner_size)
+        points = tuple(tuple(x / unit for x in point) for point in self.spared.points)
+        return replace(
+            self,
+            size=self.size and ratio(self.size, unit),
+            inner_size=self.inner_size and ratio(self.inner_size, unit),
+            detail=ratio(self.detail, unit),
+            spared=self.spared._replace(points=points),
+        )
 
     def required(self) -> "Sizing":
         """Return this sizing, and raise `InputError` if it has no size."""

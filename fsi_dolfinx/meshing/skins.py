@@ -2,7 +2,9 @@
 
 import logging
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -22,22 +24,30 @@ from fsi_dolfinx.meshing.mesher import filling
 from fsi_dolfinx.meshing.mesher.attempts import FOR_TRIANGLES, meshed
 from fsi_dolfinx.meshing.mesher.filling import Skin
 from fsi_dolfinx.meshing.mesher.process import MeshingError, in_gmsh
+from fsi_dolfinx.meshing.mesher.tessellation import FILLET
+from fsi_dolfinx.meshing.remeshing.walls import remeshed
 from fsi_dolfinx.meshing.sizing import Sizing
 from fsi_dolfinx.meshing.welding import opposite_edges, welded
 from fsi_dolfinx.tdbem.surface import Surface, encloses, measure
+from fsi_dolfinx.tdbem.topology import components
 
 _STEPPED = 0.15  # of the edges are sharp in a scan, and almost none in a fine surface from CAD
 _FEW = 300  # triangles, of which a polyhedron may well have that many sharp edges
+_SHRINKS = 1.0, 0.7, 0.5  # of all sizes, until the new triangles serve
+_ANY_SIZE = 1e6  # times the body's length: a size that leaves the choice to us
 _SMOOTHINGS = 10
 _TAUBIN = 0.5, -0.53  # a step towards the neighbours and a step back, which keeps the volume
 
 logger = logging.getLogger(__name__)
 
 
-def filled(elements: Elements, sizing: Sizing, names: Collection[str] = ()) -> Elements:
+def filled(
+    elements: Elements, sizing: Sizing, names: Collection[str] = (), exact: bool = False
+) -> Elements:
     """Remesh the surface cells at the size given, if there is one, and mesh what they enclose.
 
     The walls of each group in `names` enclose a region of that name, less the regions within it.
+    An `exact` surface is CAD's, which gmsh has failed on: it is no scan, and is never kept.
     """
     blocks = elements.of(*SURFACES)
     if not blocks:
@@ -59,7 +69,7 @@ def filled(elements: Elements, sizing: Sizing, names: Collection[str] = ()) -> E
         )
     points, triangles, patches, groups = welded(elements.points, blocks)
     surface = Surface(points, triangles)
-    scanned = sizing.size is not None and _is_scan(surface, sizing.size)
+    scanned = sizing.size is not None and not exact and _is_scan(surface, sizing.size)
     if scanned and sizing.size:
         surface, patches = _without_specks(surface, patches, sizing.size)
     centre = surface.points.mean(axis=0)
@@ -68,12 +78,12 @@ def filled(elements: Elements, sizing: Sizing, names: Collection[str] = ()) -> E
     sample = patches[np.unique(surface.walls[surface.triangles[:, 0]], return_index=True)[1]]
     owners = [next((str(key) for key in groups[patch] if key in names), "") for patch in sample]
     skin = _skin(surface, patches, centre, unit, scanned, owners)
-    found = None
-    if sizing.size is not None:
-        try:
-            found = meshed(filling.remeshed, scaled, skin, attempts=FOR_TRIANGLES)
-        except MeshingError:
-            logger.warning("gmsh could not remesh the surface, so its own triangles are kept.")
+    if exact:  # a fillet is one patch with the face that it joins
+        joined = [[key for key in keys if key != FILLET] for keys in groups]
+        fillets = np.array([FILLET in keys for keys in groups])[patches]
+        alike = np.array([joined.index(keys) for keys in joined])
+        skin = skin._replace(patches=alike[patches], fillets=fillets)
+    found = _remeshed(skin, scaled, exact) if sizing.size is not None else None
     kept = found is None
     if kept and sizing.fill == "nothing":
         return elements
@@ -86,6 +96,44 @@ def filled(elements: Elements, sizing: Sizing, names: Collection[str] = ()) -> E
     if not (kept and sizing.curved):
         return Elements(points, new)
     return _with_middles(Elements(points, new), elements)
+
+
+def _remeshed(skin: Skin, sizing: Sizing, exact: bool) -> Elements | None:
+    """By both means in turn. gmsh's comes first only for flat triangles of a given size."""
+    means: list[Callable[[], Elements]] = [
+        partial(_remeshed_in_space, skin, sizing, shrink) for shrink in _SHRINKS
+    ]
+    with_gmsh = partial(meshed, filling.remeshed, sizing, skin, attempts=FOR_TRIANGLES)
+    flat = not sizing.curved and (sizing.size or 0) < _ANY_SIZE
+    if not exact:
+        means.insert(0 if flat else len(means), with_gmsh)
+    for mean in means:
+        with suppress(MeshingError):
+            return mean()
+    if exact:
+        raise MeshingError("its triangles could not be remeshed")
+    logger.warning("The surface could not be remeshed, so its own triangles are kept.")
+    return None
+
+
+def _remeshed_in_space(skin: Skin, sizing: Sizing, shrink: float) -> Elements:
+    found = remeshed(skin, sizing, shrink)
+    triangles = found.blocks[0].corners
+    points = found.points[: triangles.max() + 1]
+    try:
+        Surface(points, triangles)
+    except InputError as error:  # as when the triangles of a thin wall's two sides cross
+        raise MeshingError(str(error)) from None
+    if sizing.fill == "nothing":
+        return found
+    walls = components(len(points), triangles[:, :2], triangles[:, 1:])
+    firsts = np.unique(walls, return_index=True)[1]
+    walls = skin.walls[KDTree(skin.points).query(points[firsts])[1]][walls]
+    if len(np.unique(walls)) < len(firsts):
+        raise MeshingError("its walls are too close for this size")
+    coarse = skin._replace(points=points, triangles=triangles, walls=walls)
+    solid = in_gmsh(filling.as_it_is, sizing, coarse)
+    return _with_middles(Elements(solid.points, solid.of(*VOLUMES)), found)
 
 
 def enclosed(surface: Surface, sizing: Sizing) -> Elements:

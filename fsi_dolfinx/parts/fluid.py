@@ -20,7 +20,7 @@ from fsi_dolfinx.parts.footprint import BYTES_A_NODE, Footprint
 from fsi_dolfinx.parts.integrals import rule_degrees
 from fsi_dolfinx.parts.layout import NOTHING, nodes_of
 from fsi_dolfinx.parts.low_contrast import IncidentResidual, LowContrast, is_low_contrast
-from fsi_dolfinx.parts.mesh_needs import LEAST_CELLS, MeshNeeds, Sampling, Surroundings
+from fsi_dolfinx.parts.mesh_needs import LEAST_CELLS, Doubt, MeshNeeds, Sampling, Surroundings
 from fsi_dolfinx.parts.part import Equations, Forcing, Part, Values
 from fsi_dolfinx.parts.unknowns import Field
 from fsi_dolfinx.physics.materials import Fluid, impedance_of, resolved_speed
@@ -31,9 +31,9 @@ from fsi_dolfinx.runtime.parallel import concatenated, together
 from fsi_dolfinx.tdbem.images import Mirror
 from fsi_dolfinx.wetting.waterline import heights_over
 
-_SOUND = (
-    1.6  # sound in a region hardly resonates or hardly matters, so it counts as this much longer
-)
+_SOUND = 1.6  # sound in a region counts as this much longer than a solid's waves
+_RINGING = 10.0  # times the ratio of impedances: what a gas's resonances typically add to its echo
+_MOST_WAVES = 2.0  # across a gas's mean thickness: beyond, its resonances cannot be told apart
 
 
 class FluidRegions(Part):
@@ -82,6 +82,10 @@ class FluidRegions(Part):
     @override
     @classmethod
     def mesh_needs(cls, material: Fluid, surroundings: Surroundings) -> MeshNeeds:
+        waves = surroundings.frequency * surroundings.thickness / material.sound_speed
+        if _rings(material, surroundings.fluid, surroundings.tolerance) and waves < _MOST_WAVES:
+            speed = _SOUND * material.sound_speed
+            return MeshNeeds(wall_speed=speed, inner_speed=speed, sealed=True)
         speed = resolved_speed(material, surroundings.fluid)
         return MeshNeeds(surface_speed=speed, wall_speed=_SOUND * speed, inner_speed=_SOUND * speed)
 
@@ -188,6 +192,22 @@ class FluidRegions(Part):
         return Sampling(count, LEAST_CELLS[conditions.degree], what)
 
     @override
+    def doubt(self, frequency: float, tolerance: float) -> Doubt | None:
+        conditions = self.domain.conditions
+        gases = {
+            k: gas.sound_speed
+            for k, gas in self.materials.items()
+            if _rings(gas, conditions.fluid, tolerance)
+        }
+        time = self.domain.layout.crossing_time(gases) if gases else 0.0
+        if frequency * time * LEAST_CELLS[conditions.degree] < 1:
+            return None
+        return Doubt(
+            "a gas whose own resonances matter at this tolerance, and are too many for the mesh",
+            "Give a `size` of half its wavelength at degree 4, or ask for a looser tolerance.",
+        )
+
+    @override
     def mass(self, measures: np.ndarray) -> float:
         densities = {k: fluid.density for k, fluid in self.materials.items()}
         return self.domain.layout.weighted_sum(densities, measures)
@@ -195,3 +215,9 @@ class FluidRegions(Part):
     @override
     def survey(self, frequency: float) -> dict[str, Any]:
         return {"fluid_unknowns": self.unknowns.comm.allreduce(int(self.active.sum()))}
+
+
+def _rings(region: Fluid, around: Fluid, tolerance: float) -> bool:
+    """Whether a region is a gas whose resonances show in an echo that has this tolerance."""
+    ratio = region.density * region.sound_speed / (around.density * around.sound_speed)
+    return resolved_speed(region, around) > region.sound_speed and _RINGING * ratio > tolerance

@@ -233,8 +233,8 @@ class Part(ABC):
         """How finely its cells sample its slowest wave at a frequency in Hz, if that is known."""
         return None
 
-    def doubt(self) -> Doubt | None:
-        """What may spoil the part's answer in a coarser run as much as in this one."""
+    def doubt(self, frequency: float, tolerance: float) -> Doubt | None:
+        """What may spoil the answer up to a frequency in Hz, in a coarser run too."""
         return None
 
     def mass(self, measures: np.ndarray) -> float:

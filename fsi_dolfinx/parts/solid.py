@@ -26,6 +26,7 @@ from fsi_dolfinx.parts.mesh_needs import (
     Sampling,
     Surroundings,
     bending_speed,
+    coat_needs,
 )
 from fsi_dolfinx.parts.part import Gauge, Values
 from fsi_dolfinx.parts.stresses import Stress
@@ -81,6 +82,8 @@ class Solids(Structure):
     @override
     @classmethod
     def mesh_needs(cls, material: Any, surroundings: Surroundings) -> MeshNeeds:
+        if needs := coat_needs(material, surroundings):
+            return needs
         surface_wave = _SURFACE_WAVE * material.s_wave_speed
         bending = bending_speed(material, surroundings.thickness, surroundings)
         return MeshNeeds(
@@ -113,7 +116,7 @@ class Solids(Structure):
         ]
 
     @override
-    def doubt(self) -> Doubt | None:
+    def doubt(self, frequency: float, tolerance: float) -> Doubt | None:
         return locking(self.domain.mesh, self.cells, self.domain.conditions.degree)
 
     @override

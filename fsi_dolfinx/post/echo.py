@@ -1,7 +1,8 @@
 """Scattering amplitudes over a band, from the far fields of marches that keep in step."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,11 +78,13 @@ def _warn_if_meant_in_kilohertz(model: Model, highest: float) -> None:
         )
 
 
-class Ending(NamedTuple):
+@dataclass
+class Ending:
     """The step at which a march ends."""
 
     steps: int
     open: bool  # whether it goes on from there until the echo has settled
+    left: Callable[[], float] = lambda: math.inf  # the seconds in which it may. Collective
 
 
 class Echo:
@@ -110,6 +113,7 @@ class Echo:
         self._request = request
         self._ending = ending
         self._samples: list[np.ndarray] = []
+        self._left = math.inf  # at the first step
         points = model.port.positions
         centre = (points.min(axis=0) + points.max(axis=0)) / 2
         self.wavenumbers = 2 * np.pi * self.frequencies / model.units.fluid.sound_speed
@@ -151,18 +155,25 @@ class Echo:
     def read(self, frames: Sequence[Frame]) -> None:
         """Take each wave's next frame. Those past the end are not used."""
         if frames[0].step <= self.steps:
+            if math.isinf(self._left):
+                self._left = self._ending.left()
             pairs = zip(self._far, frames, strict=True)
             self._samples.append(np.concatenate([far(frame)[0] for far, frame in pairs]))
             self._extend_if_unsettled()
 
     def _extend_if_unsettled(self) -> None:
         due = self._ending.open and len(self._samples) == self.steps + 1
-        if due and self.steps < _LONGEST * self._ending.steps:
+        if due and self.steps < _LONGEST * self._ending.steps and self._has_time():
             truncation_error = on_root(
                 self._model.comm, lambda: self._continued(self._judged).truncation_error
             )
             if truncation_error > self._request.settled:
                 self.steps = math.ceil(_LONGER * self.steps)
+
+    def _has_time(self) -> bool:
+        """Whether the next stretch fits, at twice the pace so far."""
+        left = self._ending.left()
+        return math.isinf(self._left) or left > 2 * (_LONGER - 1) * (self._left - left)
 
     def _continued(self, columns: np.ndarray) -> Spectrum:
         echo = np.array(self._samples)[:, columns]

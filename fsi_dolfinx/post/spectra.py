@@ -10,7 +10,7 @@ from fsi_dolfinx.post import resonances
 _QUIET = 0.02  # the echo is faded out after it has last exceeded this part of its peak
 _SHORTER = 0.8  # of the echo: what this much of it gives shows how settled the whole is
 _FREE = 0.4  # of the echo: what follows is taken to be free ringing
-_WINDOW = 200  # samples, which bounds the number of decaying modes that are sought
+_WINDOWS = 200, 400, 800  # samples, which bound the number of decaying modes that are sought
 _NOISE = 1e-6  # of the echo's peak
 _SLOWEST = 1 - 1e-6  # the factor a step of a mode that seems not to decay
 
@@ -110,16 +110,24 @@ def _rung_out(signal: np.ndarray, spacing: float, frequencies: np.ndarray) -> _R
     turns = np.exp(-2j * np.pi * spacing * frequencies)
     total = np.polynomial.polynomial.polyval(turns, signal)
     tail = signal[int(_FREE * len(signal)) :]
-    width = min(len(tail) // 2, _WINDOW)
     poles = sizes = np.zeros(0)
-    if width > 2:
-        windows = np.lib.stride_tricks.sliding_window_view(tail, width)
-        _, strengths, shapes = np.linalg.svd(windows, full_matrices=False)
-        floor = _NOISE * np.abs(signal).max() * np.sqrt(windows.size)
-        basis = shapes[: min((strengths > floor).sum(), width // 2)].T
+    if len(tail) >= 6:
+        basis = _modes_in(tail, _NOISE * np.abs(signal).max())
         poles = np.linalg.eigvals(np.linalg.lstsq(basis[:-1], basis[1:], rcond=None)[0])
         poles = poles * np.minimum(1, _SLOWEST / np.maximum(np.abs(poles), 1e-300))
         sizes = np.linalg.lstsq(poles ** np.arange(len(tail))[:, None], tail, rcond=None)[0]
         onward = sizes * poles ** len(tail) / (1 - np.outer(turns, poles))
         total = total + turns ** len(signal) * onward.sum(axis=1)
     return _RungOut(spacing * total, np.log(poles + 1e-300 + 0j) / spacing, sizes)
+
+
+def _modes_in(tail: np.ndarray, noise: float) -> np.ndarray:
+    """A basis, as columns, of a tail's windows. These are widened while its modes crowd them."""
+    for widest in _WINDOWS:
+        width = min(len(tail) // 2, widest)
+        windows = np.lib.stride_tricks.sliding_window_view(tail, width)
+        _, strengths, shapes = np.linalg.svd(np.linalg.qr(windows, "r"), full_matrices=False)
+        count = (strengths > noise * np.sqrt(windows.size)).sum()
+        if count < width // 5 or width < widest:
+            break
+    return shapes[: min(count, width // 2)].T

@@ -1,6 +1,7 @@
 """Solving to a tolerance, from Python."""
 
 import dataclasses
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -68,6 +69,7 @@ def solve(
     boundary: Boundary | Mapping[Any, Boundary] | None = None,
     fluid: Fluid,
     tolerance: float,
+    minutes: float | None = None,
     planes: Plane | Sequence[Plane] = (),
     ambient_pressure: float = ATMOSPHERE,
     sources: Sources | OnAMesh = (),
@@ -91,7 +93,8 @@ def solve(
     Args:
         mesh: A function that takes `size`, `inner_size`, `per_turn` and `curved`, such as
             ``functools.partial(fsi.read_mesh, "part.step")``; or a mesh that is to be kept. The
-            first call only measures the body: its size is huge, and any coarse mesh serves.
+            first call only measures the body: its size is huge, and any coarse mesh serves. If it
+            names `detail` too, small features are left out, where only an echo is asked for.
         solid: One material, or a dict from the mesh's regions to materials. Or `Forms` on a mesh
             that is kept, whose degree is then chosen; or a function of the MeshData and a vector
             Lagrange space, which returns Forms whose displacement has that space's degree.
@@ -101,6 +104,7 @@ def solve(
         fluid: The fluid around the bodies.
         tolerance: The relative L² error wanted in each probe over time, and in the amplitudes
             10^(TS/20) over all frequencies and aspects.
+        minutes: The time in which to end, with the best answer so far and its estimate.
         planes: One that bounds the fluid, or two parallel ones.
         ambient_pressure: In Pa. It warns if the total pressure falls further than this.
         sources: As for a march; or, for loads, a function of the MeshData and the displacement's
@@ -117,7 +121,7 @@ def solve(
         bcs: A function of the MeshData and that space, which returns the supports.
         flood_cavities: Whether the fluid fills the cavities too.
         settings: Any of `scheme`, `degree`, `split`, `step`, `size`, `inner_size`,
-            `per_turn` and `distant_pairs` that are not to be chosen.
+            `per_turn`, `detail` and `distant_pairs` that are not to be chosen.
         petsc_options: Replace the direct solve with MUMPS, as for a `ScatteringProblem`.
         petsc_options_prefix: That of the solver, in PETSc's database.
 
@@ -145,8 +149,13 @@ def solve(
         sources = PlaneWave(onward, pulse_for(echo.frequencies))
     given = _checked_settings(settings or {}, callable(mesh))
     bodies = {"solid": solid, "shell": shell, "fluid_region": fluid_region, "boundary": boundary}
+    # The function cannot be told which details a probe, a support or a load is on.
+    on_details = bcs or callable(sources) or isinstance(boundary, Mapping)
+    on_details = on_details or any(probe.point is not None for probe in (probes or {}).values())
     scene = Scene(
-        geometry=_Mesher(mesh) if callable(mesh) else GivenMesh(_checked_mesh(mesh)),
+        geometry=_Mesher(mesh, not on_details and _takes_detail(mesh))
+        if callable(mesh)
+        else GivenMesh(_checked_mesh(mesh)),
         contents=_Arguments(bodies, sources, bcs).on_mesh,
         fluid=fluid,
         mirrors=mirrors_of(planes),
@@ -156,6 +165,7 @@ def solve(
         until=until,
         echo=echo,
         tolerance=tolerance,
+        minutes=minutes,
         distant_pairs=given.pop("distant_pairs", None),
         settings=given,
         solver=SolverOptions.checked(petsc_options, petsc_options_prefix),
@@ -224,16 +234,24 @@ def _checked_mesh(data: Any) -> MeshData:
     return data
 
 
+def _takes_detail(make: Callable[..., MeshData]) -> bool:
+    """Whether a function names that argument, and the user has not bound it."""
+    bound = getattr(make, "keywords", {})
+    return "detail" in inspect.signature(make).parameters.keys() - bound.keys()
+
+
 class _Mesher(NamedTuple):
     """The `Geometry` of a user's function."""
 
     make: Callable[..., MeshData]
+    simplifiable: bool
 
     def coarse(self) -> Meshed:
         data = self.make(size=ANY_SIZE, inner_size=None, per_turn=0.0, curved=False)
         return Meshed(_checked_mesh(data), remeshable=True)
 
     def meshed(self, sizes: Mapping[str, Any]) -> Meshed:
+        sizes = {name: value for name, value in sizes.items() if name != "detail" or value}
         return Meshed(_checked_mesh(self.make(**sizes, curved=True)), remeshable=True)
 
 

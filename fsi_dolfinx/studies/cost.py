@@ -35,9 +35,12 @@ _AHEAD = 3000  # bytes for a node and a signal: the sums that are made ahead, an
 _SAMPLED = 4e3  # the same for distant pairs, beside a past of samples
 _LISTENER = 150  # bytes for a listener and a node, where its weights are stored
 _VECTORS = 0.03  # a march's vectors in the body, as a part of its matrices
-# Bytes a second on one core: assembled and factored once, then summed and solved with each step.
-_ASSEMBLED, _FACTORED, _SUMMED, _SOLVED = 2.5e7, 8e7, 7e9, 1.5e9
-_DISTANT = 3e8  # pairs times samples a second
+# Bytes a second on one core: assembled once, then summed and solved with each step.
+_ASSEMBLED, _MATRICES, _SUMMED, _SOLVED = 7e7, 2.5e8, 1e10, 5e9
+_FACTORED = 8e7  # the bytes of a factor that takes a second; the time grows as their power 4/3
+_A_RUN, _A_STEP = 0.1, 0.003  # seconds, however small the problem
+_SCALING = 0.6  # the time falls as this power of the ranks
+_DISTANT = 6e8  # pairs times samples a second
 _SAMPLE = 400  # nodes whose neighbours are counted
 _MOST_MEMBERS = 400_000  # in the cliques that stand for lag 0
 
@@ -64,12 +67,13 @@ class Cost(NamedTuple):
     memory: Memory
     march: float  # the bytes that one more march adds
     listener: float  # and each of its listeners
-    set_up: float  # seconds on one core, to within a factor of three or so
+    set_up: float  # seconds on one core
     step: float  # seconds on one core for each step
 
-    def seconds(self, steps: int) -> float:
-        """The time on one core, for so many steps with their set-up."""
-        return self.set_up + steps * self.step
+    def seconds(self, steps: float, ranks: int = 1) -> float:
+        """The time on some ranks, for so many steps with their set-up."""
+        shared = self.set_up + steps * self.step
+        return _A_RUN + steps * _A_STEP + shared / ranks**_SCALING
 
 
 def cost_of(
@@ -112,7 +116,9 @@ def cost_of(
         Memory(storage.pairs, lag_zero, factor, solid, program),
         comm.size * past + _VECTORS * solid,
         listener * (1 + len(images)),
-        storage.pairs / _ASSEMBLED + (solid + factor) / _FACTORED,
+        (storage.pairs + lag_zero) / _ASSEMBLED
+        + solid / _MATRICES
+        + (factor / _FACTORED) ** (4 / 3),
         storage.pairs / _SUMMED + factor / _SOLVED + distant,
     )
 

@@ -1,6 +1,7 @@
 """The one driver: it meshes, plans, checks, marches and refines a scene."""
 
 import logging
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from fsi_dolfinx.physics.signals import band_of
 from fsi_dolfinx.physics.timing import delays_of
 from fsi_dolfinx.runtime.notices import held_back, quietly
+from fsi_dolfinx.studies.budget import Budget, seconds_of
 from fsi_dolfinx.studies.discretisation import Discretisation
 from fsi_dolfinx.studies.plan import MESH_SETTINGS, Plan, default_step, with_defaults
 from fsi_dolfinx.studies.planning import Planner, Requirements, Shape
@@ -34,6 +36,7 @@ class Study:
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
         self.refinement: Refinement | None = None
+        self._begun = time.monotonic()
         self._delays: Sequence[float | None] | None = None  # of the first run, for all the others
         self._last_mesh: tuple[Mapping[str, Any], Meshed] | None = None
         self._notices: list[logging.LogRecord] = []
@@ -54,7 +57,7 @@ class Study:
             with quietly():
                 return Shape.of(mesh.data.mesh, planner.needs.thin_walled, scene.mirrors)
 
-        self.refinement = Refinement(planner, self._build)
+        self.refinement = self._refinement(planner)
         self.run = self.refinement.start(planner.first(shape_at))
 
     def resume(
@@ -70,14 +73,25 @@ class Study:
         self._delays = delays
         settings = with_defaults(self.scene.settings) | {"step": step}
         if refinement is not None:
-            self.refinement = Refinement(self._planner(mesh), self._build)
+            self.refinement = self._refinement(self._planner(mesh))
             settings = self.refinement.restore(refinement, same_question).settings
         self.run = self._set_up(replace(self.scene, distant_pairs=distant_pairs), mesh, settings)
 
     def prepare(self) -> None:
-        """Make what the present run's error will be estimated from, before it is marched."""
+        """Make what the present run's error will be estimated from, before it is marched.
+
+        A run for which that leaves too little time is replaced by a coarser one.
+        """
         if self.refinement:
-            self.refinement.prepare(self.run)
+            self.run = self.refinement.prepare(self.run)
+
+    def seconds(self) -> float:
+        """The forecast of the time from here to the end, before any run has been marched."""
+        return (self.refinement.forecast if self.refinement else seconds_of)(self.run)
+
+    def _refinement(self, planner: Planner) -> Refinement:
+        budget = Budget(self.scene.minutes, self._begun, planner.needs.comm)
+        return Refinement(planner, self._build, budget)
 
     def judge(self, answers: Answers) -> Run | None:
         """Estimate the error of the present run's answers, and set up the next if one is needed."""
@@ -97,7 +111,7 @@ class Study:
         with quietly():
             contents = scene.contents(mesh.data, 1)
         signals = signals_at(mesh.data.mesh, contents.sources) if scene.probes else []
-        needs = Requirements.of(scene, contents.sections, signals, mesh.data.mesh.comm)
+        needs = Requirements.of(scene, contents.sections, signals, mesh.data)
         given = dict(scene.settings)
         if scene.solver.multigrid:
             given.setdefault("scheme", "energy")

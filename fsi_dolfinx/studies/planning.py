@@ -16,6 +16,8 @@ import numpy as np
 
 from fsi_dolfinx.coupling.schemes import SCHEMES
 from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.meshing.meshes import MeshData
+from fsi_dolfinx.parts.locking import FLATTEST
 from fsi_dolfinx.parts.mesh_needs import MeshNeeds, Surroundings
 from fsi_dolfinx.parts.part import Section
 from fsi_dolfinx.parts.solid import DEGREES
@@ -26,6 +28,7 @@ from fsi_dolfinx.physics.signals import (
     TimeFunction,
     band_of,
 )
+from fsi_dolfinx.studies.layers import coats
 from fsi_dolfinx.studies.plan import MESH_SETTINGS, SPLITS, Plan, rounded
 from fsi_dolfinx.studies.scene import Scene
 from fsi_dolfinx.tdbem.images import Mirror
@@ -46,6 +49,9 @@ _SECOND_ORDER = 3.0  # times as many steps and hats, for `energy`
 _GROWTH = 1.8  # of the cells from the walls inwards, where surface waves do not reach
 _WIDEST_SPLIT = 4
 _LEAST_STEPS = 20
+# A feature may go if it is this narrow, at a tolerance of 2% or more.
+_DETAILS_A_WAVELENGTH, _DETAILS_A_THICKNESS, _ROUGH_TOLERANCE = 25.0, 3.0, 0.02
+_FLATNESS = 2.0  # of a wall's flattest cells, over its facets' size by its thickness
 
 logger = logging.getLogger(__name__)
 
@@ -61,6 +67,8 @@ class Requirements(NamedTuple):
     until: float | None
     jumps: bool  # whether a signal has one
     comm: MPI.Comm
+    coats: Mapping[int, float]  # the thickness of each, by its place among the sections
+    simplifiable: bool  # whether the geometry takes a `detail`
 
     @classmethod
     def of(
@@ -68,7 +76,7 @@ class Requirements(NamedTuple):
         scene: Scene,
         sections: Sequence[Section],
         signals: Sequence[TimeFunction],
-        comm: MPI.Comm,
+        data: MeshData,
     ) -> "Requirements":
         """The requirements of a scene with a tolerance, whose `signals` matter in full."""
         assert scene.tolerance is not None
@@ -77,7 +85,18 @@ class Requirements(NamedTuple):
         )
         echo = float(np.ravel(scene.echo.frequencies).max()) if scene.echo else 0.0
         band = band_of(signals, scene.until)
-        return cls(scene.tolerance, scene.fluid, sections, band, echo, scene.until, jumps, comm)
+        return cls(
+            scene.tolerance,
+            scene.fluid,
+            sections,
+            band,
+            echo,
+            scene.until,
+            jumps,
+            data.mesh.comm,
+            coats(data, sections),
+            scene.geometry.simplifiable,
+        )
 
     @property
     def thin_walled(self) -> bool:
@@ -91,9 +110,10 @@ class Requirements(NamedTuple):
 
     def of_the_mesh(self, frequency: float, thickness: float) -> MeshNeeds:
         """What the parts ask at a frequency, in bodies of this mean thickness. Collective."""
-        surroundings = Surroundings(self.fluid, frequency, thickness, self.comm)
+        surroundings = Surroundings(self.fluid, frequency, thickness, self.comm, self.tolerance)
         return MeshNeeds.combined(
-            x.kind.mesh_needs(x.material, surroundings) for x in self.sections
+            x.kind.mesh_needs(x.material, surroundings._replace(coat=self.coats.get(k)))
+            for k, x in enumerate(self.sections)
         )
 
 
@@ -168,6 +188,12 @@ class Planner:
 
         turn = _CELLS_A_SOLID_TURN if waves.resonant else _CELLS_A_TURN
 
+        detail = min(
+            min(c, waves.surface_speed) / frequency / _DETAILS_A_WAVELENGTH,
+            abs(shape.thickness) / _DETAILS_A_THICKNESS,
+        ) * min(1, math.sqrt(needs.tolerance / _ROUGH_TOLERANCE))
+        simplified = needs.simplifiable and not needs.thin_walled and "size" not in self.given
+
         def sizes(degree: int) -> dict[str, Any]:
             if not self.remeshable:
                 return dict.fromkeys(MESH_SETTINGS)
@@ -178,6 +204,7 @@ class Planner:
                 "size": outer,
                 "inner_size": max(outer, rounded(min(_GROWTH * outer, inner))),
                 "per_turn": 0.0 if "size" in self.given else rounded(turn * fineness),
+                "detail": rounded(min(detail, outer / 2)) if simplified else None,
             }
             return {name: self.given.get(name, value) for name, value in chosen.items()}
 
@@ -185,11 +212,15 @@ class Planner:
             shape = shape_at(sizes(degree))
         # Curvature may have made the cells small enough for a lower degree.
         lower = (p for p in range(waves.least_degree, degree) if shape.facet <= cells[p])
-        degree = self.given.get("degree", next(lower, degree))
+        degree = next(lower, degree)
+        if high:
+            flatness = _FLATNESS * shape.facet / abs(shape.thickness) * waves.resonant
+            unlocked = next((p for p in DEGREES if flatness < FLATTEST[p]), DEGREES[-1])
+            degree = max(degree, waves.least_degree, unlocked)
+        degree = self.given.get("degree", degree)
         mesh = sizes(degree)
-        least = (
-            2 if max(waves.least_degree, degree) > 2 else 1
-        )  # for the detail in a cell of high degree
+        # A cell of high degree holds more detail than its facet's hats.
+        least = 2 if max(waves.least_degree, degree) > 2 and not waves.sealed else 1
         split = min(max(math.ceil(shape.facet / hat - 0.2), least), SPLITS[-1])
         step = rounded(1 / (rate * denser))
         return replace(Plan(self.scheme.basis.name, degree, split, step, **mesh), **self.given)
@@ -227,4 +258,5 @@ def _scaled(plan: Plan, factor: float) -> Plan:
         size=plan.size and rounded(plan.size / factor),
         inner_size=plan.inner_size and rounded(plan.inner_size / factor),
         per_turn=plan.per_turn and rounded(plan.per_turn * factor),
+        detail=plan.detail and rounded(plan.detail / factor),
     )

@@ -6,6 +6,7 @@ import json
 import logging
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from fsi_dolfinx.parts.mesh_needs import Doubt
 from fsi_dolfinx.post import resonances
 from fsi_dolfinx.post.spectra import some_of
 from fsi_dolfinx.runtime.notices import quietly
+from fsi_dolfinx.studies.budget import Budget, seconds_of
 from fsi_dolfinx.studies.plan import Plan
 from fsi_dolfinx.studies.planning import Planner
 from fsi_dolfinx.studies.run import Answers, Run
@@ -33,6 +35,9 @@ _MOST_GAIN = 2.5  # the most by which the finer of two runs is taken to be bette
 _HOPELESS = 3.0  # a further refinement, which would take about 250 times as long
 _STALLED = 0.8  # of the estimate before
 _MOST_ROUNDS = 6
+# For the forecast, in the time of the first run: the one before it, and all on a body with edges.
+_COMPARISON, _WITH_EDGES = 0.35, 2.0
+_MESHING = 1.5  # seconds
 _STRENGTH = "the target strength"
 _ANSWER_KEYS = (
     "table",
@@ -57,13 +62,15 @@ class Refinement:
     Args:
         planner: It knows the tolerance.
         build: Sets a plan up. All that it sets up must have the same delays.
+        budget: The time for them all.
 
     Attributes:
         estimate: The present run's error, once it has been judged.
         limit: What keeps the error above the tolerance, or may do so unseen, if anything does.
     """
 
-    def __init__(self, planner: Planner, build: Callable[[Plan], Run]) -> None:
+    def __init__(self, planner: Planner, build: Callable[[Plan], Run], budget: Budget) -> None:
+        self._budget = budget
         self._planner = planner
         self._build = build
         self._reference: Reference | None = None
@@ -72,32 +79,53 @@ class Refinement:
         self.limit: str | None = None
 
     def start(self, plan: Plan) -> Run:
-        """The first run: this plan, or the finest below it that fits in memory."""
+        """The first run: this plan, or the finest below it that fits in the memory and the time."""
         for _ in range(_MOST_ROUNDS):
-            try:
-                return self._build(plan)
-            except TooLargeError:
-                plan = self._planner.finer(plan, 1 / _FACTORS[0])
+            coarser = self._planner.finer(plan, 1 / _FACTORS[0])
+            with suppress(TooLargeError):
+                run = self._build(plan)
+                if coarser == plan or self._budget.allows(run, 1 + _COMPARISON):
+                    return run
+            plan = coarser
         return self._build(plan)
 
-    def prepare(self, run: Run) -> None:
-        """Make the run to compare with, unless there is one."""
+    def forecast(self, run: Run) -> float:
+        """The seconds for a first run, the one before it, and the refinement that is likely."""
+        rough = self._planner.needs.jumps or len(creased(run.model.port.surface))
+        seconds = seconds_of(run) * (_WITH_EDGES if rough else 1 + _COMPARISON) + _MESHING
+        return min(seconds, 60 * (self._budget.minutes or math.inf))
+
+    def prepare(self, run: Run) -> Run:
+        """Make the run to compare with, unless there is one. Return the run that follows."""
         if self._reference is None:
-            for plan in self._planner.comparisons(run.problem.plan, _RATIO):
+            other = self._compare_with(run)
+            if not self._budget.allows(run) and other.step > run.problem.plan.step:
+                logger.info("The time does not allow a finer run than that one.")
                 with quietly():
-                    other = self._build(plan)
-                if ratio := _ratio(run, other):
-                    break
-            logger.info("A run for the estimate, with %s.", plan)
-            with quietly():
-                self._reference = Reference(other.complete(), ratio or _RATIO)
-            del other
+                    run = self._build(other)
+                self._compare_with(run)
         gc.collect()  # the last run's factor must go before the next is made
         logger.info("Solving with %s.", run.problem.plan)
+        self._budget.start(run)
+        return run
+
+    def _compare_with(self, run: Run) -> Plan:
+        for plan in self._planner.comparisons(run.problem.plan, _RATIO):
+            with quietly():
+                other = self._build(plan)
+            if ratio := _ratio(run, other):
+                break
+        logger.info("A run for the estimate, with %s.", plan)
+        self._budget.start(other, _COMPARISON / (1 + _COMPARISON))
+        with quietly():
+            self._reference = Reference(other.complete(), ratio or _RATIO)
+        self._budget.learn(other)
+        return plan
 
     def judge(self, run: Run, answers: Answers) -> Run | None:
         """Estimate the error of a finished run, and return the next if one is called for."""
         tolerance, before = self._planner.needs.tolerance, self.estimate
+        self._budget.learn(run)
         errors = self._errors(run, answers)
         worst = max(errors, key=errors.__getitem__)
         self.estimate = errors[worst]
@@ -130,9 +158,11 @@ class Refinement:
     def _warn_of_the_unseen(self, run: Run, answers: Answers) -> None:
         """Say where two runs may agree and both be wrong."""
         assert self._reference is not None
-        doubts = [doubt for part in run.model.body.parts if (doubt := part.doubt())]
+        tolerance = self._planner.needs.tolerance
+        found = (part.doubt(run.top_frequency, tolerance) for part in run.model.body.parts)
+        doubts = [doubt for doubt in found if doubt]
         if run.echo:
-            allowed = self._planner.needs.tolerance * float(np.linalg.norm(answers.amplitudes))
+            allowed = tolerance * float(np.linalg.norm(answers.amplitudes))
             allowed /= math.sqrt(answers.amplitudes.shape[1])
             others = self._reference.answers.resonances
             exposed = resonances.in_doubt(answers.resonances, others, run.echo.frequencies, allowed)
@@ -149,20 +179,27 @@ class Refinement:
             warn_accuracy(f"The error may be far above its estimate, because of {cause}. {cure}")
 
     def _following(self, run: Run, answers: Answers, factor: float, worst: str) -> Run | None:
-        present = run.problem.plan
+        present, limit = run.problem.plan, "the memory, which a finer run would exceed"
         for plan in dict.fromkeys(self._planner.finer(present, f) for f in (factor, _FACTORS[0])):
             if plan == present:
                 self.limit = self._cause(run, worst)
                 return None
+            late = f"the {self._budget.minutes or 0:g} minutes, which a finer run would exceed"
+            if not self._budget.allows(run):
+                limit = late
+                break
             try:
                 with quietly():
                     following = self._build(plan)
             except TooLargeError:
                 continue
+            if not self._budget.allows(following):
+                limit = late
+                continue
             ratio = _ratio(following, run)
             self._reference = Reference(answers, ratio) if ratio else None
             return following
-        self.limit = "the memory, which a finer run would exceed"
+        self.limit = limit
         return None
 
     def _errors(self, run: Run, answers: Answers) -> dict[str, float]:

@@ -1,6 +1,6 @@
 """One run: a discrete problem with its sources, its probes, its target strength and its end."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -182,6 +182,15 @@ class Run:
     def steps(self) -> int:
         """The last step, which grows while an echo has not settled."""
         return self.echo.steps if self.echo else self._ending.steps
+
+    @property
+    def open_ended(self) -> bool:
+        """Whether it goes on until its echo has settled."""
+        return self._ending.open
+
+    def hurry(self, left: Callable[[], float]) -> None:
+        """Let its echoes settle only while a collective function says that seconds are left."""
+        self._ending.left = left
 
     def start(self) -> March:
         """Assemble and factor if need be, and begin the march of `sources` from rest."""

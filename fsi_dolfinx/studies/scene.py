@@ -32,17 +32,22 @@ class Meshed(NamedTuple):
 class Geometry(Protocol):
     """The bodies' shape. Its methods are collective."""
 
+    @property
+    def simplifiable(self) -> bool:
+        """Whether it can leave out features below a plan's `detail`."""
+
     def coarse(self) -> Meshed:
         """Any mesh that serves to measure the bodies."""
 
     def meshed(self, sizes: Mapping[str, Any]) -> Meshed:
-        """The mesh with a plan's `size`, `inner_size` and `per_turn`."""
+        """The mesh with a plan's `size`, `inner_size`, `per_turn` and `detail`."""
 
 
 class GivenMesh(NamedTuple):
     """The `Geometry` of a mesh that is to be kept."""
 
     data: MeshData
+    simplifiable: bool = False
 
     def coarse(self) -> Meshed:
         """The mesh itself."""
@@ -76,6 +81,7 @@ class Scene:
         until: The end of a march, or None to end when the target strength has settled.
         echo: The target strength that is wanted, if any.
         tolerance: The error that the answers may have, or None for a single run.
+        minutes: The time in which the runs to a tolerance must end, or None for any.
         settings: Those of a `Plan` that are given. The driver chooses the others.
         distant_pairs: As for a `ScatteringProblem`.
         solver: The options of the linear solver.
@@ -91,6 +97,7 @@ class Scene:
     until: float | None = None
     echo: EchoRequest | None = None
     tolerance: float | None = None
+    minutes: float | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
     distant_pairs: bool | float | None = None
     solver: SolverOptions = field(default_factory=lambda: SolverOptions.checked(None, None))
@@ -100,6 +107,8 @@ class Scene:
         check_number("ambient_pressure", self.ambient_pressure, "Pa", least=0)
         if self.tolerance is not None:
             check_number("tolerance", self.tolerance, "", low=0, high=1)
+        if self.minutes is not None:
+            check_number("minutes", self.minutes, "", low=0)
         if self.distant_pairs is not None:
             check_distant_pairs(self.distant_pairs)
         given = {name: value for name, value in self.settings.items() if value is not None}

@@ -66,7 +66,7 @@ def test_only_a_resonance_that_is_narrow_near_and_strong_is_in_doubt():
 
 def test_thin_solids_that_lock():
     plate = from_script("Box(1) = {0, 0, 0, 1, 1, 0.01}; MeshSize{:} = 0.5;", None)
-    assert problem_on(plate, 0.5, degree=4)._discrete.model.body.parts[0].doubt() is None
+    assert problem_on(plate, 0.5, degree=4)._discrete.model.body.parts[0].doubt(0.02, 0.3) is None
     with pytest.warns(fsi.AccuracyWarning, match="lock in bending at degree 2"):
         found = fsi.solve(
             plate,

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.meshing.elements import CUT_OFF, Elements, Key
+from fsi_dolfinx.meshing.faces import meshed_geometry
 from fsi_dolfinx.meshing.formats import step
 from fsi_dolfinx.meshing.formats.units import UNITS, note_unit
 from fsi_dolfinx.meshing.mesher import geometry
-from fsi_dolfinx.meshing.mesher.attempts import meshed
 from fsi_dolfinx.meshing.sizing import Sizing
 from fsi_dolfinx.runtime.text import read_bytes
 
@@ -25,7 +25,7 @@ logger = logging.getLogger(__name__)
 
 def mesh_geo(path: Path, sizing: Sizing, scale: float) -> Elements:
     """Run a gmsh script and mesh what it builds."""
-    return _named(meshed(geometry.script, sizing, path), physical=True)
+    return _named(meshed_geometry(geometry.script, sizing, path), physical=True)
 
 
 def mesh_brep(path: Path, sizing: Sizing, scale: float) -> Elements:
@@ -35,7 +35,7 @@ def mesh_brep(path: Path, sizing: Sizing, scale: float) -> Elements:
         raise InputError("It does not begin with 'CASCADE Topology'. Export it as BREP in text.")
     if not re.search(rb"\*\s+[-+ie]\d+\s+\d", content):  # OpenCASCADE would never end
         raise InputError(f"Its last line, which names the whole shape, is missing. {CUT_OFF}")
-    return _named(meshed(geometry.cad, sizing.required(), path, "brep"))
+    return _named(meshed_geometry(geometry.cad, sizing.required(), path, "brep"))
 
 
 def mesh_step(path: Path, sizing: Sizing, scale: float) -> Elements:
@@ -87,7 +87,7 @@ def _iges_fields(text: str) -> list[str]:
 def _in_unit(path: Path, kind: str, sizing: Sizing, scale: float, unit: float) -> Elements:
     note_unit(path, unit, scale)
     millimetres = unit / UNITS["mm"]
-    found = meshed(geometry.cad, sizing.required().in_units(1 / millimetres), path, kind)
+    found = meshed_geometry(geometry.cad, sizing.required().in_units(1 / millimetres), path, kind)
     return found._replace(points=found.points / millimetres)
 
 

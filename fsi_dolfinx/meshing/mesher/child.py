@@ -3,7 +3,11 @@
 import logging.handlers
 import os
 import pickle
+import sys
 import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +29,28 @@ def main(name: str) -> None:
         result = error
         if type(error) is Exception:  # gmsh raises the bare class
             result = InputError(f"gmsh stopped: {error}. Open the file in gmsh to mend it.")
-    said = [(record.levelno, record.getMessage()) for record in notices.buffer]
-    (folder / "result").write_bytes(pickle.dumps((result, said)))
+    _end_with(result, [(record.levelno, record.getMessage()) for record in notices.buffer])
+
+
+@contextmanager
+def time_limit(seconds: float, error: Exception) -> Iterator[None]:
+    """End the job with an error if a block takes more of the processor. gmsh has no way to stop."""
+    done, end = threading.Event(), time.process_time() + seconds
+
+    def watch() -> None:
+        while not done.wait(0.5):
+            if time.process_time() > end:
+                _end_with(error, [])
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
+
+
+def _end_with(result: Any, said: list[tuple[int, str]]) -> None:
+    Path(sys.argv[1], "result").write_bytes(pickle.dumps((result, said)))
     os._exit(0)
 
 

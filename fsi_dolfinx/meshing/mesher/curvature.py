@@ -22,7 +22,7 @@ def size_field(
     points: np.ndarray, triangles: np.ndarray, largest: float, per_turn: float, crease: float
 ) -> Callable[..., float]:
     """A size callback for gmsh. An edge that bends by more than `crease` is no curve."""
-    sizes = _sizes(points, triangles, largest, per_turn, crease)
+    sizes = curved_sizes(points, triangles, largest, per_turn, crease)
     at_nodes = np.full(len(points), np.inf)
     np.minimum.at(at_nodes, triangles, sizes[:, None])
     tree = KDTree(np.vstack([points, points[triangles].mean(axis=1)]))
@@ -34,8 +34,13 @@ def size_field(
     return size
 
 
-def _sizes(
-    points: np.ndarray, triangles: np.ndarray, largest: float, per_turn: float, crease: float
+def curved_sizes(
+    points: np.ndarray,
+    triangles: np.ndarray,
+    largest: float,
+    per_turn: float,
+    crease: float,
+    ignored: np.ndarray | None = None,
 ) -> np.ndarray:
     """For each triangle of closed walls, the largest that the curvature at its own scale allows."""
     corners = points[triangles]
@@ -50,6 +55,8 @@ def _sizes(
     sines = (np.cross(normals[one], normals[other]) * edges).sum(axis=1) / lengths
     bends = np.arctan2(sines, (normals[one] * normals[other]).sum(axis=1))
     smooth = np.abs(bends) < crease
+    if ignored is not None:  # triangles whose bends do not count
+        smooth &= ~(ignored[one] | ignored[other])
 
     # The shape operator's integral is the sum of bend · length · (direction ⊗ direction).
     halves = np.einsum("e,ei,ej->eij", smooth * bends / lengths / 2, edges, edges).reshape(-1, 9)

@@ -30,6 +30,7 @@ class Skin(NamedTuple):
     area: float
     volume: float
     scanned: bool  # whether its edges are only the steps of a scan
+    fillets: np.ndarray | None = None  # for each triangle, whether it is to become a sharp edge
 
 
 def remeshed(gmsh: Any, sizing: Sizing, attempt: Attempt, skin: Skin) -> Elements:

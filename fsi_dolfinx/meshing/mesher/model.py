@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,11 @@ from fsi_dolfinx.meshing.elements import (
     distinct_rows,
     find_rows,
 )
-from fsi_dolfinx.meshing.mesher import tips
-from fsi_dolfinx.meshing.mesher.attempts import Attempt
-from fsi_dolfinx.meshing.mesher.process import MeshingError
+from fsi_dolfinx.meshing.mesher import features, layers, tips
+from fsi_dolfinx.meshing.mesher.attempts import Attempt, AwkwardFaceError
+from fsi_dolfinx.meshing.mesher.child import time_limit
+from fsi_dolfinx.meshing.mesher.process import FaceError, MeshingError
+from fsi_dolfinx.meshing.mesher.tessellation import tessellated
 from fsi_dolfinx.meshing.mesher.tips import Groups
 from fsi_dolfinx.meshing.quality import flat_cells
 from fsi_dolfinx.meshing.sizing import Sizing
@@ -31,6 +34,8 @@ _CELLS_A_CUBE = 4.0  # the fewest that gmsh puts in a cube of the size
 _NUDGES = 1.0, 0.97, 0.94  # of all sizes
 _FEW_CAPS = 3  # more are no accident, so another mesh would have some too
 _FINEST = 1 / 8  # of the size: the least that curvature may ask for, since a tip asks for none
+_LEAST_SECONDS, _SECONDS_A_FACE, _SECONDS_A_CELL = 8.0, 0.2, 2e-3  # fifty times what is usual
+_FILLING = 5  # times as long for the volumes
 _SIDES = list(itertools.combinations(range(4), 3))
 _AS_VTK = [0, 1, 2, 3, 4, 5, 6, 7, 9, 8]  # the nodes of gmsh's quadratic tetrahedron
 
@@ -52,27 +57,46 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
     if attempt.shrink != 1:
         size = attempt.shrink * min(size, diagonal / 10)
     least = min(size, option.getNumber("Mesh.MeshSizeMin"))
-    groups = tips.cut_into_sectors(gmsh, _groups(gmsh), attempt.tips, diagonal)
+    groups, growth = _groups(gmsh), 0.0
+    fillets: dict[int, int] | None = None
+    if sizing.detail and sizing.fill != "shells" and not features.has_own_sizes(gmsh):
+        groups, growth = features.simplified(gmsh, groups, sizing)
+        fillets = features.fillets(gmsh, groups, sizing)
+    if not attempt.tessellated:
+        if fillets and sizing.size and attempt == Attempt():
+            raise AwkwardFaceError("it has small fillets that cannot be removed")
+        closed = sizing.size and sizing.fill != "shells"
+        if closed and attempt == Attempt() and tips.has_skewed_pole(gmsh, diagonal):
+            raise AwkwardFaceError("a face is stretched across its pole")
+        groups = tips.cut_into_sectors(gmsh, groups, attempt.tips, diagonal)
     if sizing.fill == "nothing":
         groups = _emptied(gmsh, groups)
     elif sizing.fill == "shells":
         gmsh.model.removeEntities(gmsh.model.getEntities(3))
+    if attempt.tessellated:
+        return _shrunk(tessellated(gmsh, groups, fillets or {}, sizing.per_turn, diagonal), growth)
     if area is None:
         coarse = max(diagonal / 20, least)
         gmsh.model.mesh.clear()
-        _mesh(gmsh, 2, coarse, coarse)
+        _mesh(gmsh, 2, coarse, coarse, _seconds(gmsh, 0.0))
         area = _area(elements(gmsh))
         gmsh.model.mesh.clear()
     actual = size * option.getNumber("Mesh.MeshSizeFactor")
     inner = (sizing.inner_size or size) * option.getNumber("Mesh.MeshSizeFactor")
     cells = _CELLS_A_CUBE * _volume(gmsh) / inner / inner / inner
-    check_count(area / (np.sqrt(3) / 4) / actual / actual, sizing.memory, cells)
+    triangles = area / (np.sqrt(3) / 4) / actual / actual
+    check_count(triangles, sizing.memory, cells)
+    seconds = _seconds(gmsh, triangles + cells + max(sizing.per_turn, attempt.per_turn) ** 2)
 
     if sizing.curved and not gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)).any():
         option.setNumber("Mesh.MeshSizeFromPoints", 0)  # no cap at a tenth of the diagonal
     if per_turn := max(sizing.per_turn, attempt.per_turn):
         option.setNumber("Mesh.MeshSizeFromCurvature", per_turn)
         least = max(least, _FINEST * min(size, diagonal / 10) * min(1, 18 / per_turn))
+        if fillets is not None:
+            least = max(least, min(sizing.detail, size) * min(1, 18 / per_turn))
+    if attempt.layered:
+        return _shrunk(_in_layers(gmsh, groups, least, size, seconds), growth)
     factor = option.getNumber("Mesh.MeshSizeFactor")
     extends = option.getNumber("Mesh.MeshSizeExtendFromBoundary")
     for nudge in _NUDGES:
@@ -80,13 +104,60 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
             gmsh.model.mesh.clear()
             option.setNumber("Mesh.MeshSizeFactor", nudge * factor)
             option.setNumber("Mesh.MeshSizeExtendFromBoundary", extends)
-        _fill(gmsh, sizing, least, size, bool(per_turn or sizing.inner_size))
+        _fill(gmsh, sizing, least, size, bool(per_turn or sizing.inner_size), seconds)
         if not (sizing.curved and 0 < _caps(elements(gmsh)) <= _FEW_CAPS):
             break
     if sizing.curved:
         gmsh.model.mesh.setOrder(2)
     found = checked(gmsh, groups)
-    return with_curves(gmsh, found) if sizing.fill == "shells" else found
+    return with_curves(gmsh, found) if sizing.fill == "shells" else _shrunk(found, growth)
+
+
+def _in_layers(gmsh: Any, groups: Groups, least: float, size: float, seconds: float) -> Elements:
+    """Mesh the outer wall to second order, copy that to the inner ones, and fill any core."""
+    from scipy.spatial import KDTree
+
+    walls, solids = layers.nested_walls(gmsh)
+    if not all(groups[3, solid] for solid in solids):
+        raise MeshingError("a solid is in no group")
+    _mesh(gmsh, 2, least, size, seconds)
+    gmsh.model.mesh.setOrder(2)
+    outer = elements(gmsh, groups, [(2, face) for face in walls[0]])
+    points, blocks = layers.layered(gmsh, outer, walls, solids, groups)
+    if len(solids) < len(walls):
+        return Elements(points, blocks)
+    used, triangles = np.unique(
+        np.vstack([block.corners for block in blocks[-len(walls[-1]) :]]), return_inverse=True
+    )
+    gmsh.model.add("core")
+    face = gmsh.model.addDiscreteEntity(2)
+    gmsh.model.mesh.addNodes(2, face, np.arange(len(used)) + 1, points[used].ravel())
+    gmsh.model.mesh.addElementsByType(face, 2, [], triangles.ravel() + 1)
+    gmsh.model.geo.addVolume([gmsh.model.geo.addSurfaceLoop([face])])
+    gmsh.model.geo.synchronize()
+    _mesh(gmsh, 3, least, size, _FILLING * seconds)
+    core = checked(gmsh)
+    gaps, nearest = KDTree(points[used]).query(core.points)
+    numbers = np.where(gaps == 0, used[nearest], len(points) + np.arange(len(gaps)))
+    blocks.append(Block("tetrahedron", numbers[core.of(*VOLUMES)[0].nodes], groups[3, solids[-1]]))
+    return Elements(np.vstack([points, core.points]), blocks)
+
+
+def _shrunk(found: Elements, growth: float) -> Elements:
+    """A mesh with the volume that it had before it grew by some part."""
+    if not growth:
+        return found
+    middle = (found.points.min(axis=0) + found.points.max(axis=0)) / 2
+    return found._replace(points=middle + (found.points - middle) / np.cbrt(1 + growth))
+
+
+def _seconds(gmsh: Any, cells: float) -> float:
+    """The time that meshing may take, which is any if the model has small sizes of its own."""
+    if features.has_own_sizes(gmsh):
+        return np.inf
+    return (
+        _LEAST_SECONDS + _SECONDS_A_FACE * len(gmsh.model.getEntities(2)) + _SECONDS_A_CELL * cells
+    )
 
 
 def with_curves(gmsh: Any, found: Elements) -> Elements:
@@ -103,15 +174,17 @@ def with_curves(gmsh: Any, found: Elements) -> Elements:
     return Elements(found.points, blocks)
 
 
-def _fill(gmsh: Any, sizing: Sizing, least: float, size: float, faces_first: bool) -> None:
+def _fill(
+    gmsh: Any, sizing: Sizing, least: float, size: float, faces_first: bool, seconds: float
+) -> None:
     if faces_first:
-        _mesh(gmsh, 2, least, size)
+        _mesh(gmsh, 2, least, size, seconds)
         check_count(sum(len(block.nodes) for block in elements(gmsh).blocks), sizing.memory)
     solid = bool(gmsh.model.getEntities(3))
     if sizing.inner_size and solid:
         gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
     if solid or not faces_first:
-        _mesh(gmsh, 3 if solid else 2, least, sizing.inner_size or size)
+        _mesh(gmsh, 3 if solid else 2, least, sizing.inner_size or size, _FILLING * seconds)
 
 
 def _caps(found: Elements) -> int:
@@ -165,13 +238,24 @@ def _emptied(gmsh: Any, groups: Groups) -> Groups:
     return walls
 
 
-def _mesh(gmsh: Any, dimension: int, least: float, largest: float) -> None:
+def _mesh(gmsh: Any, dimension: int, least: float, largest: float, seconds: float) -> None:
     gmsh.option.setNumber("Mesh.MeshSizeMin", least)
     gmsh.option.setNumber("Mesh.MeshSizeMax", largest)
     try:
-        gmsh.model.mesh.generate(dimension)
+        with time_limit(seconds, FaceError(f"it was not done after {seconds:.0f} s")):
+            gmsh.model.mesh.generate(dimension)
     except Exception as error:  # gmsh raises the bare class
         raise MeshingError(str(error)) from None
+    for face in gmsh.model.getEntities(2):
+        if not len(gmsh.model.mesh.getElementTypes(*face)) and _is_wide(gmsh, face):
+            raise FaceError(f"the face {face[1]} got no triangles")
+
+
+def _is_wide(gmsh: Any, face: tuple[int, int]) -> bool:
+    """Whether a face of CAD is more than a seam, of which gmsh rightly makes nothing."""
+    occ = gmsh.model.occ
+    extent = np.ptp(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)), axis=0).max()
+    return face in occ.getEntities(2) and occ.getMass(*face) > 1e-6 * extent**2
 
 
 def checked(gmsh: Any, groups: Groups | None = None) -> Elements:
@@ -184,7 +268,7 @@ def checked(gmsh: Any, groups: Groups | None = None) -> Elements:
         raise MeshingError("a cell has no volume")
     for block in found.of("triangle"):
         if len(distinct_rows(np.sort(block.corners, axis=1))[0]) < len(block.nodes):
-            raise MeshingError("a face folds on itself")
+            raise FaceError("a face folds on itself")
     return found
 
 
@@ -224,14 +308,16 @@ def _groups(gmsh: Any) -> Groups:
     return found
 
 
-def elements(gmsh: Any, groups: Groups | None = None) -> Elements:
-    """The model's nodes and elements."""
+def elements(
+    gmsh: Any, groups: Groups | None = None, entities: Sequence[tuple[int, int]] = ()
+) -> Elements:
+    """The model's nodes, and its elements or those of some entities."""
     mesh = gmsh.model.mesh
     groups = groups or _groups(gmsh)
     labels, coordinates, _ = mesh.getNodes()
     numbering = Numbering(labels, "node")
     blocks = []
-    for entity in gmsh.model.getEntities(2) + gmsh.model.getEntities(3):
+    for entity in entities or gmsh.model.getEntities(2) + gmsh.model.getEntities(3):
         for code, _, nodes in zip(*mesh.getElements(*entity), strict=True):
             name, _, order, count, *_ = mesh.getElementProperties(code)
             kind = name.split()[0].lower()

@@ -26,12 +26,17 @@ _START = (
 )
 _OF_THE_JOB = ("PMI_", "PMIX_", "OMPI_", "ORTE_", "HYDI_", "HYDRA_", "MPIR_", "SLURM_")
 _OF_THE_USER = ("OMPI_ALLOW_", "OMPI_MCA_btl")
+_PATIENCE = 10  # seconds between two notices that the child is still at work
 
 logger = logging.getLogger(__name__)
 
 
 class MeshingError(InputError):
     """gmsh could not mesh a geometry that it had read. Other settings may succeed."""
+
+
+class FaceError(MeshingError):
+    """gmsh could not put triangles on a face, or not in its time."""
 
 
 def in_gmsh(job: Callable[..., T], *arguments: Any) -> T:
@@ -54,7 +59,7 @@ def in_gmsh(job: Callable[..., T], *arguments: Any) -> T:
                 env=environment,
             ) as child,
         ):
-            status = child.wait()
+            status = _waited_for(child)
         if not (folder / "result").exists():
             if status == 0:
                 raise InputError("It makes gmsh exit. Remove `Exit;` from the script.")
@@ -66,3 +71,13 @@ def in_gmsh(job: Callable[..., T], *arguments: Any) -> T:
     for level, message in notices:
         logger.log(level, "%s", message)
     return result
+
+
+def _waited_for(child: subprocess.Popen) -> int:
+    waited = 0
+    while True:
+        try:
+            return child.wait(_PATIENCE)
+        except subprocess.TimeoutExpired:
+            waited += _PATIENCE
+            logger.info("gmsh is still meshing, after %d s.", waited, extra={"progress": None})

@@ -17,6 +17,7 @@ Groups = dict[tuple[int, int], list[Key]]  # of each face and volume
 
 _POINT = 1e-7  # of the diagonal: a curve this short is a pole of its face
 _VOLUME_KEPT = 0.01  # OpenCASCADE measures free-form solids no better than this
+_SKEWED = 2.5  # the ratio of a ring's axes
 _NEAR = 0.01  # of a face's parameter: how far from the pole its opening is measured
 
 
@@ -53,10 +54,28 @@ def _volume(gmsh: Any) -> float:
     return sum(abs(gmsh.model.occ.getMass(*solid)) for solid in gmsh.model.occ.getEntities(3))
 
 
+def has_skewed_pole(gmsh: Any, diagonal: float) -> bool:
+    """Whether a face is stretched across its pole, where gmsh fails or piles up triangles."""
+    for apex, ring in _poles(gmsh, diagonal):
+        lengths = np.linalg.norm(ring - apex, axis=1)
+        if lengths.max() > _SKEWED * lengths.min():
+            return True
+    return False
+
+
 def _tips(
     gmsh: Any, least_cosine: float, diagonal: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The apex and the axis of each."""
+    for apex, ring in _poles(gmsh, diagonal):
+        rays = ring - apex
+        axis = (rays / np.linalg.norm(rays, axis=1, keepdims=True)).mean(axis=0)
+        if (cosine := np.linalg.norm(axis)) > least_cosine:
+            yield apex, axis / cosine
+
+
+def _poles(gmsh: Any, diagonal: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each point about which a face makes a full turn, and a ring of points near it."""
     model = gmsh.model
     for _, face in model.occ.getEntities(2):
         low, high = model.getParametrizationBounds(2, face)
@@ -67,7 +86,4 @@ def _tips(
             places = [(u, v) for v in (pole, pole + _NEAR * (other - pole)) for u in turn]
             apex, ring = model.getValue(2, face, np.ravel(places)).reshape(2, -1, 3)
             if np.ptp(apex, axis=0).max() < _POINT * diagonal:
-                rays = ring - apex
-                axis = (rays / np.linalg.norm(rays, axis=1, keepdims=True)).mean(axis=0)
-                if (cosine := np.linalg.norm(axis)) > least_cosine:
-                    yield apex[0], axis / cosine
+                yield apex[0], ring

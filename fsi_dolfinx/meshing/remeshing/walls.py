@@ -1,0 +1,92 @@
+"""From closed walls and a sizing to their new triangles."""
+
+import math
+
+import numpy as np
+
+from fsi_dolfinx.meshing.elements import Block, Elements
+from fsi_dolfinx.meshing.mesher.curvature import curved_sizes
+from fsi_dolfinx.meshing.mesher.filling import CREASE, VOLUME_KEPT, Skin, check_faithful
+from fsi_dolfinx.meshing.mesher.model import check_count
+from fsi_dolfinx.meshing.mesher.process import MeshingError
+from fsi_dolfinx.meshing.remeshing.fitting import fitted
+from fsi_dolfinx.meshing.remeshing.net import CORNER, ON_A_CREASE, SMOOTH, Net
+from fsi_dolfinx.meshing.remeshing.original import Original
+from fsi_dolfinx.meshing.sizing import Sizing
+from fsi_dolfinx.tdbem.surface import measure
+from fsi_dolfinx.tdbem.topology import components
+
+_LARGEST = 0.6  # of the skin's length
+_PER_TURN = 10.0  # unless the sizing says
+_GRADING = 0.5  # the most that the size grows, over a distance
+_ROUNDS = 4
+_RELAXATIONS = 2  # in each
+_SHORTEST_CREASE = 2.0  # sizes: a shorter one is a scan's noise
+_WIDEST_GAP = 0.5  # of the size, between the new triangles and the old
+
+
+def remeshed(skin: Skin, sizing: Sizing, shrink: float = 1.0) -> Elements:
+    """New triangles on a skin, with all sizes times `shrink`.
+
+    Raises:
+        MeshingError: If they are not true to it.
+    """
+    largest = shrink * min(sizing.size or _LARGEST, _LARGEST)
+    check_count(skin.area / (math.sqrt(3) / 4 * largest**2), sizing.memory)
+    crease = math.pi if skin.scanned else CREASE
+    net = Net(
+        skin.points,
+        skin.triangles,
+        np.full(len(skin.points), largest),
+        np.full(len(skin.points), SMOOTH),
+        np.zeros((0, 2), dtype=np.int64),
+    )
+    per_turn = (sizing.per_turn or _PER_TURN) / shrink
+    wanted = curved_sizes(skin.points, skin.triangles, largest, per_turn, crease, skin.fillets)
+    np.minimum.at(net.sizes, skin.triangles, np.maximum(wanted, shrink * sizing.detail)[:, None])
+    _mark_creases(net, skin.patches, crease)
+    _grade(net)
+    net.split()
+    original = Original(net)
+    for _ in range(_ROUNDS):
+        net.split()
+        net.collapse()
+        for _ in range(_RELAXATIONS):
+            net.flip()
+            net.relax(original.project)
+    net.flip()
+    points, nodes, gap = fitted(net, original, sizing.curved)
+    if not gap < _WIDEST_GAP:
+        raise MeshingError("its new triangles stray from it")
+    found = Elements(points, [Block("triangle", nodes)])
+    check_faithful(skin, found, VOLUME_KEPT)
+    return found
+
+
+def _mark_creases(net: Net, patches: np.ndarray, crease: float) -> None:
+    """Creases are the sharp edges and those between patches. Corners are where they end or turn."""
+    one, other = net.twins()
+    ends = np.column_stack(net.sides()[:2])[one]
+    normals = measure(net.points[net.triangles])[0]
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    sharp = (normals[one // 3] * normals[other // 3]).sum(axis=1) < math.cos(crease)
+    lines = components(len(net.points), *ends[sharp].T)[ends[:, 0]]
+    arms = np.subtract(*net.points[ends.T])
+    lengths = np.linalg.norm(arms, axis=1)
+    in_sizes = np.bincount(lines, sharp * lengths / net.sizes[ends].mean(axis=1))
+    kept = sharp & (in_sizes[lines] > _SHORTEST_CREASE) | (patches[one // 3] != patches[other // 3])
+    net.creases = ends[kept]
+    turns = np.zeros_like(net.points)
+    for end, sign in zip(net.creases.T, (1, -1), strict=True):
+        np.add.at(turns, end, sign * (arms / lengths[:, None])[kept])
+    counts = np.bincount(net.creases.ravel(), minlength=len(net.points))
+    straight = np.linalg.norm(turns, axis=1) < 2 * math.sin(CREASE / 2)
+    net.ranks = np.select([counts == 0, (counts == 2) & straight], [SMOOTH, ON_A_CREASE], CORNER)
+
+
+def _grade(net: Net) -> None:
+    """Lower the sizes that grow too fast from their neighbours'."""
+    start, end, _ = net.sides()
+    growth = _GRADING * np.linalg.norm(net.points[start] - net.points[end], axis=1)
+    while (steep := net.sizes[end] > 1.01 * (net.sizes[start] + growth)).any():
+        np.minimum.at(net.sizes, end[steep], (net.sizes[start] + growth)[steep])
