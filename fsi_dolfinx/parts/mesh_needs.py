@@ -10,6 +10,7 @@ from fsi_dolfinx.physics.materials import Fluid, Solid
 
 # Cells a wavelength, by degree. With fewer, the echo of a ball is off by over about a decibel.
 LEAST_CELLS = {1: 12.0, 2: 3.0, 3: 1.5, 4: 1.0}
+_WEAKLY_DRIVEN = 2.0  # a coat's wave counts as this much longer, as a bending wave does
 _THICKEST_COAT = 0.5  # shear wavelengths
 
 
@@ -76,7 +77,7 @@ def coat_needs(solid: Solid, surroundings: Surroundings) -> MeshNeeds | None:
     spring = solid.density * solid.p_wave_speed**2 / surroundings.coat
     speed = spring / (surroundings.fluid.density * 2 * math.pi * surroundings.frequency)
     speed = max(speed, solid.s_wave_speed)
-    return MeshNeeds(speed, speed, least_degree=3 if shear_waves < _THICKEST_COAT / 2 else 4)
+    return MeshNeeds(speed, _WEAKLY_DRIVEN * speed, least_degree=3 if shear_waves < _THICKEST_COAT / 2 else 4)
 
 
 def bending_speed(solid: Solid, thickness: float, surroundings: Surroundings) -> float:

@@ -177,9 +177,10 @@ class Echo:
 
     def _continued(self, columns: np.ndarray) -> Spectrum:
         echo = np.array(self._samples)[:, columns]
+        driven = self._ending.steps if self._ending.open else np.inf
         with threadpool_limits(1):  # the matrices are small, and the other ranks hold the cores
             return continued(
-                echo, self._model.units.dt, self.frequencies, self._weights[:, columns]
+                echo, self._model.units.dt, self.frequencies, self._weights[:, columns], driven
             )
 
     def _all_continued(self) -> Spectrum:

@@ -45,7 +45,7 @@ def pooled(parts: Sequence[np.ndarray]) -> np.ndarray:
 def in_doubt(
     found: np.ndarray, coarser: np.ndarray, frequencies: np.ndarray, allowed: float
 ) -> np.ndarray:
-    """The frequencies whose amplitude a resonance could move by more than is `allowed`, unseen.
+    """For each frequency, whether a resonance could move it by more than is `allowed`, unseen.
 
     Two runs show the error of a resonance that is wider than its move between them. A narrower one
     may lie between the frequencies in both, and truly be on one of them.
@@ -56,7 +56,7 @@ def in_doubt(
     reach = np.sqrt(np.maximum((strengths / max(allowed, 1e-300)) ** 2 - widths**2, 0))
     exposed = np.abs(frequencies[:, None] - places) < _MISPLACED * moves
     likely = reach * exposed.sum(axis=0) > _LIKELY * _MISPLACED * moves
-    return frequencies[(exposed & likely & (moves > 2 * widths)).any(axis=1)]
+    return (exposed & likely & (moves > 2 * widths)).any(axis=1)
 
 
 def _moves(found: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -47,14 +47,19 @@ class Spectrum(NamedTuple):
 
 
 def continued(
-    echo: np.ndarray, spacing: float, frequencies: np.ndarray, weights: np.ndarray
+    echo: np.ndarray,
+    spacing: float,
+    frequencies: np.ndarray,
+    weights: np.ndarray,
+    driven: float = np.inf,
 ) -> Spectrum:
     """The `spectrum` times `weights`, with each column continued or else faded out.
 
-    It takes whichever of the two changes less when the echo is cut shorter.
+    It takes whichever of the two changes less when the echo is cut shorter. After the sample
+    `driven`, if not sooner, the echo is free ringing.
     """
     parts = echo, echo[: max(int(_SHORTER * len(echo)), 2)]
-    rung = [[_rung_out(x, spacing, frequencies) for x in part.T] for part in parts]
+    rung = [[_rung_out(x, spacing, frequencies, driven) for x in part.T] for part in parts]
     ways = np.array(
         [
             [spectrum(faded(part), spacing, frequencies) for part in parts],
@@ -68,7 +73,9 @@ def continued(
         for own, *pair in zip(weights.T, *rung, strict=True)
     ]
     whole, shorter = ways.swapaxes(0, 1) * weights
-    changes = np.linalg.norm(np.abs(whole) - np.abs(shorter), axis=1)
+    # The phase counts too, since at a few frequencies the sizes may agree by chance.
+    moves = np.maximum(np.abs(np.abs(whole) - np.abs(shorter)), np.abs(whole - shorter) / np.sqrt(2))
+    changes = np.linalg.norm(moves, axis=1)
     values = np.where(changes[1] < changes[0], whole[1], whole[0])
     error = float(np.linalg.norm(changes.min(axis=0)) / (np.linalg.norm(values) or 1))
     return Spectrum(values, error, resonances.pooled(narrow))
@@ -105,11 +112,13 @@ class _RungOut(NamedTuple):
     sizes: np.ndarray
 
 
-def _rung_out(signal: np.ndarray, spacing: float, frequencies: np.ndarray) -> _RungOut:
+def _rung_out(
+    signal: np.ndarray, spacing: float, frequencies: np.ndarray, driven: float
+) -> _RungOut:
     """The transform of a signal that goes on as the decaying modes of its tail, found by ESPRIT."""
     turns = np.exp(-2j * np.pi * spacing * frequencies)
     total = np.polynomial.polynomial.polyval(turns, signal)
-    tail = signal[int(_FREE * len(signal)) :]
+    tail = signal[int(min(_FREE * len(signal), driven)) :]
     poles = sizes = np.zeros(0)
     if len(tail) >= 6:
         basis = _modes_in(tail, _NOISE * np.abs(signal).max())

@@ -35,6 +35,7 @@ _MOST_GAIN = 2.5  # the most by which the finer of two runs is taken to be bette
 _HOPELESS = 3.0  # a further refinement, which would take about 250 times as long
 _STALLED = 0.8  # of the estimate before
 _MOST_ROUNDS = 6
+_FEWEST_STEPS = 3.0  # in a period
 # For the forecast, in the time of the first run: the one before it, and all on a body with edges.
 _COMPARISON, _WITH_EDGES = 0.35, 2.0
 _MESHING = 1.5  # seconds
@@ -84,10 +85,15 @@ class Refinement:
             coarser = self._planner.finer(plan, 1 / _FACTORS[0])
             with suppress(TooLargeError):
                 run = self._build(plan)
-                if coarser == plan or self._budget.allows(run, 1 + _COMPARISON):
+                if coarser == plan or not self._is_comparable(coarser) or self._budget.allows(run, 1 + _COMPARISON):
                     return run
             plan = coarser
         return self._build(plan)
+
+    def _is_comparable(self, plan: Plan) -> bool:
+        """Whether a run to compare with this plan's would still carry the highest frequency."""
+        needs = self._planner.needs
+        return _FEWEST_STEPS * _RATIO * plan.step * max(needs.band, needs.echo) < 1
 
     def forecast(self, run: Run) -> float:
         """The seconds for a first run, the one before it, and the refinement that is likely."""
@@ -99,7 +105,7 @@ class Refinement:
         """Make the run to compare with, unless there is one. Return the run that follows."""
         if self._reference is None:
             other = self._compare_with(run)
-            if not self._budget.allows(run) and other.step > run.problem.plan.step:
+            if not self._budget.allows(run) and self._is_comparable(other):
                 logger.info("The time does not allow a finer run than that one.")
                 with quietly():
                     run = self._build(other)
@@ -131,8 +137,9 @@ class Refinement:
         self.estimate = errors[worst]
         self._rounds += 1
         logger.info("The error is about %.2g%%, most in %s.", 100 * self.estimate, worst)
+        exposed = self._exposed(run, answers)
         if self.estimate <= tolerance:
-            self._warn_of_the_unseen(run, answers)
+            self._warn_of_the_unseen(run, exposed)
             return None
         order = self._order(run, worst)
         if order == _SMOOTH:
@@ -144,6 +151,8 @@ class Refinement:
         stalled = self.estimate > _STALLED * before and (restricted or order < _SMOOTH)
         if worst == _STRENGTH and answers.truncation_error > self.estimate / 2:
             self.limit = "the end of the run, at which the body still rings"
+        elif exposed.any() and max(self._errors(run, answers, ~exposed).values()) <= tolerance:
+            self.limit = "narrow resonances, which a finer run would only move"
         elif slow or stalled or self._rounds >= _MOST_ROUNDS:
             self.limit = self._cause(run, worst)
         elif following := self._following(run, answers, factor, worst):
@@ -152,28 +161,28 @@ class Refinement:
             f"The error is about {self.estimate:.2%} in {worst}, above the tolerance of "
             f"{tolerance:.2%}. It is limited by {self.limit}."
         )
-        self._warn_of_the_unseen(run, answers)
+        self._warn_of_the_unseen(run, exposed)
         return None
 
-    def _warn_of_the_unseen(self, run: Run, answers: Answers) -> None:
-        """Say where two runs may agree and both be wrong."""
+    def _exposed(self, run: Run, answers: Answers) -> np.ndarray:
+        """For each frequency, whether it may be on a resonance that the runs cannot place."""
         assert self._reference is not None
+        if not run.echo:
+            return np.zeros(0, dtype=bool)
+        allowed = self._planner.needs.tolerance * float(np.linalg.norm(answers.amplitudes))
+        allowed /= math.sqrt(answers.amplitudes.shape[1])
+        others = self._reference.answers.resonances
+        return resonances.in_doubt(answers.resonances, others, run.echo.frequencies, allowed)
+
+    def _warn_of_the_unseen(self, run: Run, exposed: np.ndarray) -> None:
+        """Say where two runs may agree and both be wrong."""
         tolerance = self._planner.needs.tolerance
         found = (part.doubt(run.top_frequency, tolerance) for part in run.model.body.parts)
         doubts = [doubt for doubt in found if doubt]
-        if run.echo:
-            allowed = tolerance * float(np.linalg.norm(answers.amplitudes))
-            allowed /= math.sqrt(answers.amplitudes.shape[1])
-            others = self._reference.answers.resonances
-            exposed = resonances.in_doubt(answers.resonances, others, run.echo.frequencies, allowed)
-            if len(exposed):
-                doubts.append(
-                    Doubt(
-                        f"a resonance near {some_of(exposed)}, which is narrower than the runs "
-                        "can place it",
-                        "Ask for a band about it to see it, or give the body its true losses.",
-                    )
-                )
+        if run.echo and exposed.any():
+            cause = f"a resonance near {some_of(run.echo.frequencies[exposed])}"
+            cure = "Ask for a band about it to see it, or give the body its true losses."
+            doubts.append(Doubt(f"{cause}, which is narrower than the runs can place it", cure))
         for cause, cure in doubts:
             self.limit = self.limit or cause
             warn_accuracy(f"The error may be far above its estimate, because of {cause}. {cure}")
@@ -202,8 +211,10 @@ class Refinement:
         self.limit = limit
         return None
 
-    def _errors(self, run: Run, answers: Answers) -> dict[str, float]:
-        """The estimate for each probe, and for the target strength."""
+    def _errors(
+        self, run: Run, answers: Answers, counted: np.ndarray | slice = slice(None)
+    ) -> dict[str, float]:
+        """The estimate for each probe, and for the target strength at the frequencies `counted`."""
         assert self._reference is not None
         other, ratio = self._reference
         differences = {}
@@ -213,7 +224,9 @@ class Refinement:
             for name, column in run.sampler.columns.items():
                 differences[repr(name)] = _relative(rows[:, column], ours[:, column])
         if answers.amplitudes.size:
-            differences[_STRENGTH] = _relative(np.abs(other.amplitudes), np.abs(answers.amplitudes))
+            differences[_STRENGTH] = _relative(
+                *(np.abs(x.amplitudes[counted]) for x in (other, answers))
+            )
         errors = {}
         for name, difference in differences.items():
             gain = abs(ratio ** self._order(run, name) - 1)

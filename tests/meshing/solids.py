@@ -52,7 +52,7 @@ def measure(data, key=None, dimension=3):
     corners = data.mesh.geometry.x[
         dolfinx.mesh.entities_to_geometry(data.mesh, dimension, entities)
     ]
-    edges = corners[:, 1:] - corners[:, :1]
+    edges = corners[:, 1 : dimension + 1] - corners[:, :1]
     return np.sqrt(np.linalg.det(edges @ edges.transpose(0, 2, 1))).sum() / (
         6 if dimension == 3 else 2
     )

@@ -58,7 +58,7 @@ def test_between_such_resonances_the_estimate_holds(tmp_path):
 def test_only_a_resonance_that_is_narrow_near_and_strong_is_in_doubt():
     def doubted(place=101.0, width=0.01, strength=0.1):
         found, other = np.array([[place, width, strength]]), np.array([[place + 1, 0, 0]])
-        return len(in_doubt(found, other, np.array([100.0]), allowed=0.01))
+        return in_doubt(found, other, np.array([100.0]), allowed=0.01).any()
 
     assert doubted()
     assert not (doubted(place=105) or doubted(width=2) or doubted(strength=1e-4))

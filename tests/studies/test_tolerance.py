@@ -166,6 +166,24 @@ def test_the_memory_is_named_as_the_limit(monkeypatch):
         assert solved(3e-4).error_estimate > 3e-4
 
 
+def test_a_budget_of_time_is_named_as_the_limit_and_leaves_an_answer(tmp_path):
+    case = write_case(tmp_path, ("0.03", "1e-3, minutes = 0.01"), text=ECHO_ALONE)
+    with pytest.warns(fsi.AccuracyWarning, match="limited by the 0.01 minutes"):
+        summary = fsi.run_case(case, tmp_path)
+    found = read_table(tmp_path / "target_strength.csv")
+    exact = Sphere([(1, STEEL)], WATER).target_strength(found["frequency"])
+    true = error(10 ** (found["target_strength"] / 20), 10 ** (exact / 20))
+    assert summary["status"] == "finished" and true < 2 * summary["error_estimate"]
+
+
+def test_the_run_for_the_estimate_shows_its_progress(caplog):
+    with caplog.at_level("DEBUG", "fsi_dolfinx"):
+        solved(0.2)
+    said = [record.getMessage() for record in caplog.records]
+    first = next(k for k, text in enumerate(said) if text.startswith("Solving with"))
+    assert any(text.startswith("Marching") for text in said[:first])
+
+
 @pytest.mark.study
 def test_a_shock_front_is_named_as_the_limit():
     with pytest.warns(fsi.AccuracyWarning, match="limited by the shock front"):

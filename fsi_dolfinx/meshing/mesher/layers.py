@@ -51,6 +51,9 @@ def layered(
     used, nodes = np.unique(np.vstack([b.nodes for b in outer.blocks]), return_inverse=True)
     nodes, count = nodes.reshape(-1, outer.blocks[0].nodes.shape[1]), len(used)
     sheets = [outer.points[used]]
+    # gmsh halves an edge in the face's parameters, which near a pole is far from its middle.
+    chords = sheets[0][nodes[:, EDGES["triangle"]]].mean(axis=2)
+    sheets[0][nodes[:, 3:].ravel()] = _nearest(gmsh, walls[0], chords.reshape(-1, 3))[0]
     blocks = [b._replace(nodes=np.searchsorted(used, b.nodes)) for b in outer.blocks]
     corners = np.sort(nodes[:, :3], axis=1)
     for k, (wall, solid) in enumerate(zip(walls[1:], solids, strict=False), start=1):

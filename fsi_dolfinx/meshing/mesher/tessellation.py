@@ -12,7 +12,7 @@ from fsi_dolfinx.meshing.elements import Block, Elements
 from fsi_dolfinx.meshing.mesher.process import MeshingError
 from fsi_dolfinx.meshing.mesher.tips import Groups
 
-OWNER = "\0"  # before a solid's number, in the name that its walls have for it
+OWNER = "\x01"  # before a solid's number, in the name that its walls have for it
 FILLET = f"{OWNER}fillet"  # the group of triangles that are to become a sharp edge
 
 _DEFLECTION = 1e-4  # of the diagonal

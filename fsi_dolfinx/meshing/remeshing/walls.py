@@ -18,6 +18,7 @@ from fsi_dolfinx.tdbem.topology import components
 
 _LARGEST = 0.6  # of the skin's length
 _PER_TURN = 10.0  # unless the sizing says
+_AS_IN_GMSH = 0.88  # gmsh rounds the number of edges in a turn up, and the edits here round it down
 _GRADING = 0.5  # the most that the size grows, over a distance
 _ROUNDS = 4
 _RELAXATIONS = 2  # in each
@@ -41,7 +42,7 @@ def remeshed(skin: Skin, sizing: Sizing, shrink: float = 1.0) -> Elements:
         np.full(len(skin.points), SMOOTH),
         np.zeros((0, 2), dtype=np.int64),
     )
-    per_turn = (sizing.per_turn or _PER_TURN) / shrink
+    per_turn = (sizing.per_turn or _PER_TURN) / shrink / _AS_IN_GMSH
     wanted = curved_sizes(skin.points, skin.triangles, largest, per_turn, crease, skin.fillets)
     np.minimum.at(net.sizes, skin.triangles, np.maximum(wanted, shrink * sizing.detail)[:, None])
     _mark_creases(net, skin.patches, crease)
