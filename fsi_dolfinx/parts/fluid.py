@@ -26,6 +26,7 @@ from fsi_dolfinx.parts.unknowns import Field
 from fsi_dolfinx.physics.materials import Fluid, impedance_of, resolved_speed
 from fsi_dolfinx.physics.planes import describe
 from fsi_dolfinx.physics.sources import BoundaryData, Source
+from fsi_dolfinx.runtime import compat
 from fsi_dolfinx.runtime.linalg import Matrix
 from fsi_dolfinx.runtime.parallel import concatenated, together
 from fsi_dolfinx.tdbem.images import Mirror
@@ -206,6 +207,23 @@ class FluidRegions(Part):
             "a gas whose own resonances matter at this tolerance, and are too many for the mesh",
             "Give a `size` of half its wavelength at degree 4, or ask for a looser tolerance.",
         )
+
+    @override
+    def ringing(self, frequency: float) -> float:
+        """A gas's modes in a hertz, 4π V f² / c³, if its cells carry them."""
+        layout, outer = self.domain.layout, self.domain.conditions.fluid
+        gases = {
+            k: gas.sound_speed
+            for k, gas in self.materials.items()
+            if resolved_speed(gas, outer) > gas.sound_speed
+        }
+        least = LEAST_CELLS[self.domain.conditions.degree]
+        if not gases or frequency * layout.crossing_time(gases) * least > 1:
+            return 0.0
+        corners = layout.mesh.geometry.x[compat.cell_nodes(layout.mesh)[:, :4]]
+        volumes = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 6
+        own = layout.weighted_sum({k: c**-3 for k, c in gases.items()}, volumes)
+        return 4 * np.pi * frequency**2 * layout.mesh.comm.allreduce(own)
 
     @override
     def mass(self, measures: np.ndarray) -> float:

@@ -77,7 +77,9 @@ def coat_needs(solid: Solid, surroundings: Surroundings) -> MeshNeeds | None:
     spring = solid.density * solid.p_wave_speed**2 / surroundings.coat
     speed = spring / (surroundings.fluid.density * 2 * math.pi * surroundings.frequency)
     speed = max(speed, solid.s_wave_speed)
-    return MeshNeeds(speed, _WEAKLY_DRIVEN * speed, least_degree=3 if shear_waves < _THICKEST_COAT / 2 else 4)
+    return MeshNeeds(
+        speed, _WEAKLY_DRIVEN * speed, least_degree=3 if shear_waves < _THICKEST_COAT / 2 else 4
+    )
 
 
 def bending_speed(solid: Solid, thickness: float, surroundings: Surroundings) -> float:

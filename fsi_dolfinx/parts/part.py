@@ -237,6 +237,10 @@ class Part(ABC):
         """What may spoil the answer up to a frequency in Hz, in a coarser run too."""
         return None
 
+    def ringing(self, frequency: float) -> float:
+        """The time in s that tells its resonances near a frequency apart, if that is long."""
+        return 0.0
+
     def mass(self, measures: np.ndarray) -> float:
         """This rank's share of the mass in kg, given the measures of the domain's owned cells."""
         return 0.0

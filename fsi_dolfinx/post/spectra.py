@@ -74,7 +74,9 @@ def continued(
     ]
     whole, shorter = ways.swapaxes(0, 1) * weights
     # The phase counts too, since at a few frequencies the sizes may agree by chance.
-    moves = np.maximum(np.abs(np.abs(whole) - np.abs(shorter)), np.abs(whole - shorter) / np.sqrt(2))
+    moves = np.maximum(
+        np.abs(np.abs(whole) - np.abs(shorter)), np.abs(whole - shorter) / np.sqrt(2)
+    )
     changes = np.linalg.norm(moves, axis=1)
     values = np.where(changes[1] < changes[0], whole[1], whole[0])
     error = float(np.linalg.norm(changes.min(axis=0)) / (np.linalg.norm(values) or 1))

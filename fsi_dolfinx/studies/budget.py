@@ -14,9 +14,11 @@ _MARGIN = 1.25  # on a forecast that must hold
 
 
 def seconds_of(run: Run, steps: float | None = None) -> float:
-    """The forecast of one run, to its usual end or over some steps."""
-    if steps is None:
-        steps = run.steps * (_SETTLING if run.open_ended else 1)
+    """The forecast of one run, to its usual end or over some steps. Collective."""
+    if steps is None and run.open_ended:
+        ringing = max((x.ringing(run.top_frequency) for x in run.model.body.parts), default=0)
+        steps = _SETTLING * run.steps + ringing / run.problem.plan.step
+    steps = steps or run.steps
     others = len(run.sweep.waves) if run.sweep else 0
     return run.problem.cost.seconds(steps * (1 + _SHARED * others), run.model.comm.size)
 
@@ -58,5 +60,7 @@ class Budget:
 
     def allows(self, run: Run, times: float = 1.0) -> bool:
         """Whether some multiple of a run's time fits in what is left."""
+        if not self.minutes:
+            return True
         steps = self._lasting and self._lasting / run.problem.plan.step
         return _MARGIN * times * self._slowness * seconds_of(run, steps) <= self.left()

@@ -85,7 +85,11 @@ class Refinement:
             coarser = self._planner.finer(plan, 1 / _FACTORS[0])
             with suppress(TooLargeError):
                 run = self._build(plan)
-                if coarser == plan or not self._is_comparable(coarser) or self._budget.allows(run, 1 + _COMPARISON):
+                if (
+                    coarser == plan
+                    or not self._is_comparable(coarser)
+                    or self._budget.allows(run, 1 + _COMPARISON)
+                ):
                     return run
             plan = coarser
         return self._build(plan)

@@ -21,6 +21,10 @@ class AwkwardFaceError(FaceError):
     """gmsh would mesh a face far too finely, if at all."""
 
 
+class SlowRemovalError(InputError):
+    """OpenCASCADE takes too long over the features of a solid."""
+
+
 class Attempt(NamedTuple):
     """A change to the way that was asked for."""
 
@@ -29,6 +33,7 @@ class Attempt(NamedTuple):
     tips: float = _SLENDER  # the half-angle, in degrees, below which a tip is cut into sectors
     tessellated: bool = False  # whether OpenCASCADE's triangles are wanted, to be remeshed
     layered: bool = False  # whether all walls take the outer one's mesh
+    removing: bool = True  # whether small features are removed, and not just coarsened
     wary: bool = True  # whether to give up at once on faces that gmsh meshes badly
 
     def __str__(self) -> str:
@@ -59,6 +64,7 @@ def meshed(
     *arguments: Any,
     attempts: tuple[Attempt, ...] = FOR_CAD,
     otherwise: Callable[[], Elements | None] = lambda: None,
+    removing: bool = True,
 ) -> Elements:
     """``job(gmsh, sizing, attempt, *arguments)``, for the first attempt that succeeds.
 
@@ -71,7 +77,7 @@ def meshed(
         if attempt.layered and not sizing.curved:  # flat facets must be small anyway
             continue
         try:
-            elements = in_gmsh(job, sizing, attempt, *arguments)
+            elements = in_gmsh(job, sizing, attempt._replace(removing=removing), *arguments)
         except MeshingError as error:
             if first is None and isinstance(error, FaceError) and (found := otherwise()):
                 return found
@@ -80,8 +86,8 @@ def meshed(
                 continue
             first = first or error
             continue
-        except InputError:
-            if first is None:
+        except InputError as error:
+            if first is None or isinstance(error, SlowRemovalError):
                 raise
             break  # a finer mesh would not fit
         if first is not None:

@@ -68,7 +68,7 @@ def remeshed(gmsh: Any, sizing: Sizing, attempt: Attempt, skin: Skin) -> Element
     return found
 
 
-def check_faithful(skin: Skin, found: Elements, most: float) -> None:
+def check_faithful(skin: Skin, found: Elements, most: float, detail: float = 0.0) -> None:
     """Raise `MeshingError` unless the new triangles close, cover the skin and keep its volume."""
     from scipy.spatial import KDTree
 
@@ -85,7 +85,7 @@ def check_faithful(skin: Skin, found: Elements, most: float) -> None:
     walls = skin.walls[KDTree(skin.points).query(found.points[nodes])[1]]
     for wall, own in by_value(walls).items():
         gaps, nearest = KDTree(found.points[nodes[own]]).query(skin.points[skin.walls == wall])
-        if (gaps > reach[nodes[own]][nearest]).any():
+        if (gaps > reach[nodes[own]][nearest] + detail).any():
             raise MeshingError("its new triangles leave a part out")
 
     change = abs(cones(found).sum()) / skin.volume - 1

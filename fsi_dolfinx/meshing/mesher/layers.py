@@ -13,9 +13,20 @@ from fsi_dolfinx.meshing.mesher.process import MeshingError
 from fsi_dolfinx.meshing.mesher.tips import Groups
 
 _THIN = 0.5  # of a facet's longest edge: the thickest layer that one cell spans
+_SKIN = 0.03  # of the radius of a sphere of its area
 _PARALLEL = 0.95  # the least cosine between the facets of a prism
 _COVERED = 0.05  # by which the copy's share of its wall's area may differ from the original's
 _PRISM = np.array([[0, 1, 2, 5], [0, 1, 4, 5], [0, 3, 4, 5]])  # conforming, if corners are sorted
+
+
+def is_thin(gmsh: Any) -> bool:
+    """Whether the model has nested walls, of which the outer two are very near each other."""
+    try:
+        walls, solids = nested_walls(gmsh)
+    except MeshingError:
+        return False
+    area = sum(gmsh.model.occ.getMass(2, face) for face in walls[0])
+    return bool(gmsh.model.occ.getMass(3, solids[0]) / area < _SKIN * np.sqrt(area / (4 * np.pi)))
 
 
 def nested_walls(gmsh: Any) -> tuple[list[list[int]], list[int]]:
@@ -51,9 +62,6 @@ def layered(
     used, nodes = np.unique(np.vstack([b.nodes for b in outer.blocks]), return_inverse=True)
     nodes, count = nodes.reshape(-1, outer.blocks[0].nodes.shape[1]), len(used)
     sheets = [outer.points[used]]
-    # gmsh halves an edge in the face's parameters, which near a pole is far from its middle.
-    chords = sheets[0][nodes[:, EDGES["triangle"]]].mean(axis=2)
-    sheets[0][nodes[:, 3:].ravel()] = _nearest(gmsh, walls[0], chords.reshape(-1, 3))[0]
     blocks = [b._replace(nodes=np.searchsorted(used, b.nodes)) for b in outer.blocks]
     corners = np.sort(nodes[:, :3], axis=1)
     for k, (wall, solid) in enumerate(zip(walls[1:], solids, strict=False), start=1):

@@ -3,6 +3,7 @@
 import itertools
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from fsi_dolfinx.meshing.elements import (
     find_rows,
 )
 from fsi_dolfinx.meshing.mesher import features, layers, tips
-from fsi_dolfinx.meshing.mesher.attempts import Attempt, AwkwardFaceError
+from fsi_dolfinx.meshing.mesher.attempts import Attempt, AwkwardFaceError, SlowRemovalError
 from fsi_dolfinx.meshing.mesher.child import time_limit
 from fsi_dolfinx.meshing.mesher.process import FaceError, MeshingError
 from fsi_dolfinx.meshing.mesher.tessellation import tessellated
@@ -35,6 +36,7 @@ _NUDGES = 1.0, 0.97, 0.94  # of all sizes
 _FEW_CAPS = 3  # more are no accident, so another mesh would have some too
 _FINEST = 1 / 8  # of the size: the least that curvature may ask for, since a tip asks for none
 _LEAST_SECONDS, _SECONDS_A_FACE, _SECONDS_A_CELL = 8.0, 0.2, 2e-3  # fifty times what is usual
+_REMOVAL_SECONDS = 4.0
 _FILLING = 5  # times as long for the volumes
 _SIDES = list(itertools.combinations(range(4), 3))
 _AS_VTK = [0, 1, 2, 3, 4, 5, 6, 7, 9, 8]  # the nodes of gmsh's quadratic tetrahedron
@@ -47,7 +49,7 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
 
     A model that has faces alone gets triangles alone, as does one of which nothing is filled.
     """
-    option = gmsh.option
+    option, name = gmsh.option, gmsh.model.getCurrent()
     if not gmsh.model.getEntities(2):
         raise InputError("It has no volume. Close its surfaces into a solid.")
     diagonal = float(
@@ -60,13 +62,15 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
     groups, growth = _groups(gmsh), 0.0
     fillets: dict[int, int] | None = None
     if sizing.detail and sizing.fill != "shells" and not features.has_own_sizes(gmsh):
-        groups, growth = features.simplified(gmsh, groups, sizing)
+        if attempt.removing:
+            with time_limit(_REMOVAL_SECONDS, SlowRemovalError()):
+                groups, growth = features.simplified(gmsh, groups, sizing)
         fillets = features.fillets(gmsh, groups, sizing)
     if not attempt.tessellated:
-        if fillets and sizing.size and attempt == Attempt():
+        wary = attempt == Attempt(removing=attempt.removing) and sizing.size
+        if wary and fillets:
             raise AwkwardFaceError("it has small fillets that cannot be removed")
-        closed = sizing.size and sizing.fill != "shells"
-        if closed and attempt == Attempt() and tips.has_skewed_pole(gmsh, diagonal):
+        if wary and sizing.fill != "shells" and tips.has_skewed_pole(gmsh, diagonal):
             raise AwkwardFaceError("a face is stretched across its pole")
         groups = tips.cut_into_sectors(gmsh, groups, attempt.tips, diagonal)
     if sizing.fill == "nothing":
@@ -97,6 +101,11 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
             least = max(least, min(sizing.detail, size) * min(1, 18 / per_turn))
     if attempt.layered:
         return _shrunk(_in_layers(gmsh, groups, least, size, seconds), growth)
+    if wary and sizing.curved and per_turn and layers.is_thin(gmsh):
+        with suppress(MeshingError):  # gmsh may well fill such a wall, with cells that cannot curve
+            return _shrunk(_in_layers(gmsh, groups, least, size, seconds), growth)
+        gmsh.model.setCurrent(name)
+        gmsh.model.mesh.clear()
     factor = option.getNumber("Mesh.MeshSizeFactor")
     extends = option.getNumber("Mesh.MeshSizeExtendFromBoundary")
     for nudge in _NUDGES:

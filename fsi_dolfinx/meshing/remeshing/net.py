@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from fsi_dolfinx.tdbem.surface import measure
 
 SMOOTH, ON_A_CREASE, CORNER = range(3)
+GRADING = 0.5  # the most that the size grows, over a distance
 
 _LONG, _SHORT, _TINY = 1.4, 0.75, 0.2  # of the size; a tiny edge goes even between corners
 _UPRIGHT = 0.4  # the least cosine between a triangle's normals before an edit and after it
@@ -66,8 +67,11 @@ class Net:
         lengths = np.linalg.norm(self.points[start] - self.points[end], axis=1)
         return 2 * lengths / (self.sizes[start] + self.sizes[end])
 
-    def split(self) -> None:
-        """Halve the long edges, the longest of each triangle first."""
+    def split(self, ceilings: np.ndarray | None = None) -> None:
+        """Halve the long edges, the longest of each triangle first.
+
+        With `ceilings` for the triangles, sizes grow towards those away from the old vertices.
+        """
         for _ in range(_MOST_PASSES):
             one, other = self.twins()
             start, end, third = self.sides()
@@ -85,7 +89,13 @@ class Net:
             halves = [np.column_stack([end_, new])[creased] for end_ in ends.T]
             self.creases = np.vstack([self.creases[whole], *halves])
             self.points = np.vstack([self.points, self.points[ends].mean(axis=1)])
-            self.sizes = np.concatenate([self.sizes, self.sizes[ends].mean(axis=1)])
+            sizes = self.sizes[ends].mean(axis=1)
+            if ceilings is not None:
+                grown = self.sizes[ends].min(axis=1) + GRADING * lengths[free] / 2
+                most = np.minimum(ceilings[one // 3], ceilings[other // 3])
+                sizes = np.maximum(sizes, np.minimum(grown, most))
+                ceilings = np.concatenate([ceilings, ceilings[one // 3], ceilings[other // 3]])
+            self.sizes = np.concatenate([self.sizes, sizes])
             self.ranks = np.concatenate([self.ranks, np.where(creased, ON_A_CREASE, SMOOTH)])
             both, new = np.concatenate([one, other]), np.tile(new, 2)
             self.triangles[both // 3] = np.column_stack([start[both], new, third[both]])

@@ -10,7 +10,7 @@ from fsi_dolfinx.meshing.mesher.filling import CREASE, VOLUME_KEPT, Skin, check_
 from fsi_dolfinx.meshing.mesher.model import check_count
 from fsi_dolfinx.meshing.mesher.process import MeshingError
 from fsi_dolfinx.meshing.remeshing.fitting import fitted
-from fsi_dolfinx.meshing.remeshing.net import CORNER, ON_A_CREASE, SMOOTH, Net
+from fsi_dolfinx.meshing.remeshing.net import CORNER, GRADING, ON_A_CREASE, SMOOTH, Net
 from fsi_dolfinx.meshing.remeshing.original import Original
 from fsi_dolfinx.meshing.sizing import Sizing
 from fsi_dolfinx.tdbem.surface import measure
@@ -19,7 +19,6 @@ from fsi_dolfinx.tdbem.topology import components
 _LARGEST = 0.6  # of the skin's length
 _PER_TURN = 10.0  # unless the sizing says
 _AS_IN_GMSH = 0.88  # gmsh rounds the number of edges in a turn up, and the edits here round it down
-_GRADING = 0.5  # the most that the size grows, over a distance
 _ROUNDS = 4
 _RELAXATIONS = 2  # in each
 _SHORTEST_CREASE = 2.0  # sizes: a shorter one is a scan's noise
@@ -44,8 +43,11 @@ def remeshed(skin: Skin, sizing: Sizing, shrink: float = 1.0) -> Elements:
     )
     per_turn = (sizing.per_turn or _PER_TURN) / shrink / _AS_IN_GMSH
     wanted = curved_sizes(skin.points, skin.triangles, largest, per_turn, crease, skin.fillets)
-    np.minimum.at(net.sizes, skin.triangles, np.maximum(wanted, shrink * sizing.detail)[:, None])
+    wanted = np.maximum(wanted, min(shrink * sizing.detail, largest))
+    np.minimum.at(net.sizes, skin.triangles, wanted[:, None])
     _mark_creases(net, skin.patches, crease)
+    _grade(net)
+    net.split(wanted)
     _grade(net)
     net.split()
     original = Original(net)
@@ -60,7 +62,7 @@ def remeshed(skin: Skin, sizing: Sizing, shrink: float = 1.0) -> Elements:
     if not gap < _WIDEST_GAP:
         raise MeshingError("its new triangles stray from it")
     found = Elements(points, [Block("triangle", nodes)])
-    check_faithful(skin, found, VOLUME_KEPT)
+    check_faithful(skin, found, VOLUME_KEPT, sizing.detail)
     return found
 
 
@@ -88,6 +90,6 @@ def _mark_creases(net: Net, patches: np.ndarray, crease: float) -> None:
 def _grade(net: Net) -> None:
     """Lower the sizes that grow too fast from their neighbours'."""
     start, end, _ = net.sides()
-    growth = _GRADING * np.linalg.norm(net.points[start] - net.points[end], axis=1)
+    growth = GRADING * np.linalg.norm(net.points[start] - net.points[end], axis=1)
     while (steep := net.sizes[end] > 1.01 * (net.sizes[start] + growth)).any():
         np.minimum.at(net.sizes, end[steep], (net.sizes[start] + growth)[steep])
