@@ -101,7 +101,11 @@ def run_to_folder(
 
         try:
             while True:
+                planned = study.run
                 study.prepare()
+                if study.run is not planned:  # a checkpoint is of no use to another plan
+                    saved.clear()
+                del planned
                 march = study.run.start()
                 folder = on_root(comm, lambda: folders.workspace(directory, bool(saved)))
                 outputs = Outputs(case, study.run, folder, resuming.describe(case, study, identity))

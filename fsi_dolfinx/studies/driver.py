@@ -1,6 +1,7 @@
 """The one driver: it meshes, plans, checks, marches and refines a scene."""
 
 import logging
+import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -20,6 +21,8 @@ from fsi_dolfinx.studies.run import Answers, Run
 from fsi_dolfinx.studies.scene import Meshed, Scene
 from fsi_dolfinx.studies.sources import signals_at
 
+_MESHES = 3  # for a tolerance: to measure the bodies, for the estimate, and for the answer
+
 logger = logging.getLogger(__name__)
 
 
@@ -37,6 +40,7 @@ class Study:
         self.scene = scene
         self.refinement: Refinement | None = None
         self._begun = time.monotonic()
+        self._meshing = 0.0  # the seconds that the last mesh took
         self._delays: Sequence[float | None] | None = None  # of the first run, for all the others
         self._last_mesh: tuple[Mapping[str, Any], Meshed] | None = None
         self._notices: list[logging.LogRecord] = []
@@ -86,8 +90,12 @@ class Study:
             self.run = self.refinement.prepare(self.run)
 
     def seconds(self) -> float:
-        """The forecast of the time from here to the end, before any run has been marched."""
-        return (self.refinement.forecast if self.refinement else seconds_of)(self.run)
+        """The forecast of the whole time, for a study that begins with the present run."""
+        meshing = self.run.model.comm.bcast(self._meshing)
+        if not self.refinement:
+            return meshing + seconds_of(self.run)
+        seconds = _MESHES * meshing + self.refinement.forecast(self.run)
+        return min(seconds, 60 * (self.scene.minutes or math.inf))
 
     def _refinement(self, planner: Planner) -> Refinement:
         budget = Budget(self.scene.minutes, self._begun, planner.needs.comm)
@@ -125,8 +133,10 @@ class Study:
     def _mesh(self, sizes: Mapping[str, Any], planning: bool = False) -> Meshed:
         """The mesh of some sizes. Its notices wait until it is used for more than `planning`."""
         if self._last_mesh is None or self._last_mesh[0] != sizes:
+            start = time.monotonic()
             with held_back() as self._notices:
                 self._last_mesh = sizes, self.scene.geometry.meshed(sizes)
+            self._meshing = time.monotonic() - start
         while self._notices and not planning:
             notice = self._notices.pop(0)
             logger.log(notice.levelno, "%s", notice.getMessage())

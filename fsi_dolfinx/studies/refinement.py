@@ -38,7 +38,6 @@ _MOST_ROUNDS = 6
 _FEWEST_STEPS = 3.0  # in a period
 # For the forecast, in the time of the first run: the one before it, and all on a body with edges.
 _COMPARISON, _WITH_EDGES = 0.35, 2.0
-_MESHING = 1.5  # seconds
 _STRENGTH = "the target strength"
 _ANSWER_KEYS = (
     "table",
@@ -102,8 +101,7 @@ class Refinement:
     def forecast(self, run: Run) -> float:
         """The seconds for a first run, the one before it, and the refinement that is likely."""
         rough = self._planner.needs.jumps or len(creased(run.model.port.surface))
-        seconds = seconds_of(run) * (_WITH_EDGES if rough else 1 + _COMPARISON) + _MESHING
-        return min(seconds, 60 * (self._budget.minutes or math.inf))
+        return seconds_of(run) * (_WITH_EDGES if rough else 1 + _COMPARISON)
 
     def prepare(self, run: Run) -> Run:
         """Make the run to compare with, unless there is one. Return the run that follows."""

@@ -61,7 +61,8 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
     least = min(size, option.getNumber("Mesh.MeshSizeMin"))
     groups, growth = _groups(gmsh), 0.0
     fillets: dict[int, int] | None = None
-    if sizing.detail and sizing.fill != "shells" and not features.has_own_sizes(gmsh):
+    as_we_choose = sizing.fill != "shells" and not features.has_own_sizes(gmsh)
+    if sizing.detail and as_we_choose:
         if attempt.removing:
             with time_limit(_REMOVAL_SECONDS, SlowRemovalError()):
                 groups, growth = features.simplified(gmsh, groups, sizing)
@@ -70,7 +71,7 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
         wary = attempt == Attempt(removing=attempt.removing) and sizing.size
         if wary and fillets:
             raise AwkwardFaceError("it has small fillets that cannot be removed")
-        if wary and sizing.fill != "shells" and tips.has_skewed_pole(gmsh, diagonal):
+        if wary and as_we_choose and tips.has_skewed_pole(gmsh, diagonal):
             raise AwkwardFaceError("a face is stretched across its pole")
         groups = tips.cut_into_sectors(gmsh, groups, attempt.tips, diagonal)
     if sizing.fill == "nothing":
@@ -79,10 +80,11 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
         gmsh.model.removeEntities(gmsh.model.getEntities(3))
     if attempt.tessellated:
         return _shrunk(tessellated(gmsh, groups, fillets or {}, sizing.per_turn, diagonal), growth)
+    timed = bool(sizing.size) and not features.has_own_sizes(gmsh)  # else its cells are not known
     if area is None:
         coarse = max(diagonal / 20, least)
         gmsh.model.mesh.clear()
-        _mesh(gmsh, 2, coarse, coarse, _seconds(gmsh, 0.0))
+        _mesh(gmsh, 2, coarse, coarse, _seconds(gmsh, 0.0 if timed else np.inf))
         area = _area(elements(gmsh))
         gmsh.model.mesh.clear()
     actual = size * option.getNumber("Mesh.MeshSizeFactor")
@@ -90,7 +92,8 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
     cells = _CELLS_A_CUBE * _volume(gmsh) / inner / inner / inner
     triangles = area / (np.sqrt(3) / 4) / actual / actual
     check_count(triangles, sizing.memory, cells)
-    seconds = _seconds(gmsh, triangles + cells + max(sizing.per_turn, attempt.per_turn) ** 2)
+    curving = max(sizing.per_turn, attempt.per_turn) ** 2
+    seconds = _seconds(gmsh, triangles + cells + curving if timed else np.inf)
 
     if sizing.curved and not gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)).any():
         option.setNumber("Mesh.MeshSizeFromPoints", 0)  # no cap at a tenth of the diagonal
@@ -161,9 +164,7 @@ def _shrunk(found: Elements, growth: float) -> Elements:
 
 
 def _seconds(gmsh: Any, cells: float) -> float:
-    """The time that meshing may take, which is any if the model has small sizes of its own."""
-    if features.has_own_sizes(gmsh):
-        return np.inf
+    """The time that meshing so many cells may take."""
     return (
         _LEAST_SECONDS + _SECONDS_A_FACE * len(gmsh.model.getEntities(2)) + _SECONDS_A_CELL * cells
     )
