@@ -118,11 +118,17 @@ class Refinement:
         return run
 
     def _compare_with(self, run: Run) -> Plan:
-        for plan in self._planner.comparisons(run.problem.plan, _RATIO):
+        *tried, plan = self._planner.comparisons(run.problem.plan, _RATIO)
+        ratio = None
+        for coarser in tried:  # a larger size need not give a coarser mesh
+            with quietly(), suppress(TooLargeError):
+                other = self._build(coarser)
+                if ratio := _ratio(run, other):
+                    plan = coarser
+        if not ratio:
             with quietly():
                 other = self._build(plan)
-            if ratio := _ratio(run, other):
-                break
+            ratio = _ratio(run, other)
         logger.info("A run for the estimate, with %s.", plan)
         self._budget.start(other, _COMPARISON / (1 + _COMPARISON))
         with quietly():

@@ -17,8 +17,8 @@ _RESTRAINT = 0.02  # on each move, since the surface itself does not stop a node
 _BASIX = [0, 1, 2, 5, 3, 4]  # the places of our nodes among its own
 
 
-def fitted(net: Net, original: Original, curved: bool) -> tuple[np.ndarray, np.ndarray, float]:
-    """The nodes, each triangle's three or six, and the largest gap that is left, in sizes."""
+def fitted(net: Net, original: Original, curved: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The nodes, each triangle's three or six, and the largest gap that each leaves, in sizes."""
     points, nodes = net.points, net.triangles
     if curved:
         one, other = net.twins()
@@ -49,4 +49,4 @@ def fitted(net: Net, original: Original, curved: bool) -> tuple[np.ndarray, np.n
         moves = spsolve((matrix + diags_array(restraint)).tocsc(), weighted @ gaps)
         points = points + moves.reshape(-1, 3)
     left = np.abs(gaps - lifts @ moves).reshape(shape[:2]).max(axis=1)
-    return points, nodes, float((left / net.sizes[net.triangles].mean(axis=1)).max())
+    return points, nodes, left / net.sizes[net.triangles].mean(axis=1)

@@ -59,7 +59,8 @@ class Net:
     def _keys(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         return np.minimum(start, end) * len(self.points) + np.maximum(start, end)
 
-    def _is_crease(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    def is_crease(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Whether each edge is kept."""
         return np.isin(self._keys(start, end), self._keys(*self.creases.T))
 
     def _lengths(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -83,7 +84,7 @@ class Net:
             free = _winners(np.column_stack([one, other]) // 3, -lengths)
             one, other = one[free], other[free]
             ends = np.column_stack([start[one], end[one]])
-            creased = self._is_crease(*ends.T)
+            creased = self.is_crease(*ends.T)
             whole = ~np.isin(self._keys(*self.creases.T), self._keys(*ends.T))
             new = len(self.points) + np.arange(len(one))
             halves = [np.column_stack([end_, new])[creased] for end_ in ends.T]
@@ -117,7 +118,7 @@ class Net:
         """Make one pass, and say whether there was any edge to try."""
         start, end, third = self.sides()
         count, lengths = len(self.points), self._lengths(start, end)
-        along = (self.ranks[start] == ON_A_CREASE) & self._is_crease(start, end)
+        along = (self.ranks[start] == ON_A_CREASE) & self.is_crease(start, end)
         may_go = (self.ranks[start] == SMOOTH) | along
         may_go |= (lengths < _TINY) & (self.ranks[start] <= self.ranks[end])
         tried = np.flatnonzero(may_go & (lengths < _SHORT))
@@ -172,7 +173,7 @@ class Net:
         arms = self.points[np.array([start, end])] - self.points[third]
         angles = np.arctan2(np.linalg.norm(np.cross(*arms), axis=1), arms.prod(axis=0).sum(axis=1))
         excess = angles[one] + angles[other] - math.pi
-        tried = (excess > 0.05) & ~self._is_crease(start[one], end[one])
+        tried = (excess > 0.05) & ~self.is_crease(start[one], end[one])
         one, other, excess = one[tried], other[tried], excess[tried]
         quads = np.column_stack([start[one], third[other], end[one], third[one]])
         halves = quads[:, [0, 1, 3]], quads[:, [1, 2, 3]]
@@ -194,7 +195,7 @@ class Net:
     def relax(self, project: Callable[["Net", np.ndarray], np.ndarray]) -> None:
         """Move each vertex towards the middle of its neighbours, and `project` it."""
         start, end, _ = self.sides()
-        pulls = (self.ranks[start] == SMOOTH) | self._is_crease(start, end)
+        pulls = (self.ranks[start] == SMOOTH) | self.is_crease(start, end)
         weights = pulls / (self.sizes[start] + self.sizes[end])
         moves = np.zeros_like(self.points)
         np.add.at(moves, start, weights[:, None] * (self.points[end] - self.points[start]))

@@ -1,8 +1,10 @@
 """From closed walls and a sizing to their new triangles."""
 
+import copy
 import math
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from fsi_dolfinx.meshing.elements import Block, Elements
 from fsi_dolfinx.meshing.mesher.curvature import curved_sizes
@@ -21,6 +23,9 @@ _PER_TURN = 10.0  # unless the sizing says
 _AS_IN_GMSH = 0.88  # gmsh rounds the number of edges in a turn up, and the edits here round it down
 _ROUNDS = 4
 _RELAXATIONS = 2  # in each
+_REPAIRS, _REPAIRED = 2, 0.6  # times that the sizes about a fault are lowered, and by what factor
+_FOLDED = math.cos(math.radians(115))  # between the normals beside an edge
+_CRUMPLED = 0.05, 0.4  # sizes: the least and the most distance at which opposite bends cancel
 _SHORTEST_CREASE = 2.0  # sizes: a shorter one is a scan's noise
 _WIDEST_GAP = 0.5  # of the size, between the new triangles and the old
 
@@ -45,38 +50,69 @@ def remeshed(skin: Skin, sizing: Sizing, shrink: float = 1.0) -> Elements:
     wanted = curved_sizes(skin.points, skin.triangles, largest, per_turn, crease, skin.fillets)
     wanted = np.maximum(wanted, min(shrink * sizing.detail, largest))
     np.minimum.at(net.sizes, skin.triangles, wanted[:, None])
-    _mark_creases(net, skin.patches, crease)
+    _mark_creases(net, skin.patches, crease, sizing.detail)
     _grade(net)
     net.split(wanted)
     _grade(net)
     net.split()
-    original = Original(net)
-    for _ in range(_ROUNDS):
-        net.split()
-        net.collapse()
-        for _ in range(_RELAXATIONS):
-            net.flip()
-            net.relax(original.project)
-    net.flip()
-    points, nodes, gap = fitted(net, original, sizing.curved)
-    if not gap < _WIDEST_GAP:
+    points, nodes, gaps = _repaired(net, sizing.curved)
+    if not gaps.max() < _WIDEST_GAP:
         raise MeshingError("its new triangles stray from it")
     found = Elements(points, [Block("triangle", nodes)])
     check_faithful(skin, found, VOLUME_KEPT, sizing.detail)
     return found
 
 
-def _mark_creases(net: Net, patches: np.ndarray, crease: float) -> None:
+def _repaired(old: Net, curved: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The `fitted` triangles. Where they fail, as on a thin neck, smaller ones are tried anew."""
+    for _ in range(_REPAIRS + 1):
+        original, net = Original(old), copy.deepcopy(old)
+        for _ in range(_ROUNDS):
+            net.split()
+            net.collapse()
+            for _ in range(_RELAXATIONS):
+                net.flip()
+                net.relax(original.project)
+        net.flip()
+        points, nodes, gaps = fitted(net, original, curved)
+        faulty = np.union1d(_folds(net, points), net.triangles[~(gaps < _WIDEST_GAP)])
+        if not len(faulty):
+            break
+        distances, nearest = KDTree(net.points[faulty]).query(old.points)
+        old.sizes = np.where(distances < net.sizes[faulty][nearest], _REPAIRED, 1) * old.sizes
+        _grade(old)
+        old.split()
+    return points, nodes, gaps
+
+
+def _folds(net: Net, points: np.ndarray) -> np.ndarray:
+    """The ends of the edges, creases apart, about which the triangles nearly lie on each other."""
+    one, other = net.twins()
+    start, end, _ = net.sides()
+    normals = measure(points[net.triangles])[0]
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    folded = (normals[one // 3] * normals[other // 3]).sum(axis=1) < _FOLDED
+    folded &= ~net.is_crease(start[one], end[one])
+    return np.union1d(start[one][folded], end[one][folded])
+
+
+def _mark_creases(net: Net, patches: np.ndarray, crease: float, detail: float) -> None:
     """Creases are the sharp edges and those between patches. Corners are where they end or turn."""
     one, other = net.twins()
     ends = np.column_stack(net.sides()[:2])[one]
     normals = measure(net.points[net.triangles])[0]
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    sharp = (normals[one // 3] * normals[other // 3]).sum(axis=1) < math.cos(crease)
-    lines = components(len(net.points), *ends[sharp].T)[ends[:, 0]]
     arms = np.subtract(*net.points[ends.T])
     lengths = np.linalg.norm(arms, axis=1)
-    in_sizes = np.bincount(lines, sharp * lengths / net.sizes[ends].mean(axis=1))
+    beside = normals[one // 3], normals[other // 3]
+    bends = np.arctan2(
+        (np.cross(*beside) * arms).sum(axis=1) / lengths, np.prod(beside, axis=0).sum(axis=1)
+    )
+    sizes = net.sizes[ends].mean(axis=1)
+    reach = np.clip(detail, *np.multiply.outer(_CRUMPLED, sizes))
+    sharp = (np.abs(bends) > crease) & ~_is_crumpled(net.points[ends].mean(axis=1), bends, reach)
+    lines = components(len(net.points), *ends[sharp].T)[ends[:, 0]]
+    in_sizes = np.bincount(lines, sharp * lengths / sizes)
     kept = sharp & (in_sizes[lines] > _SHORTEST_CREASE) | (patches[one // 3] != patches[other // 3])
     net.creases = ends[kept]
     turns = np.zeros_like(net.points)
@@ -85,6 +121,15 @@ def _mark_creases(net: Net, patches: np.ndarray, crease: float) -> None:
     counts = np.bincount(net.creases.ravel(), minlength=len(net.points))
     straight = np.linalg.norm(turns, axis=1) < 2 * math.sin(CREASE / 2)
     net.ranks = np.select([counts == 0, (counts == 2) & straight], [SMOOTH, ON_A_CREASE], CORNER)
+
+
+def _is_crumpled(middles: np.ndarray, bends: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Whether each edge has one within reach that bends well the other way, as slivers do."""
+    crumpled = np.zeros(len(bends), dtype=bool)
+    for sign in (1, -1):
+        own, opposite = sign * bends > CREASE, sign * bends < -CREASE / 2
+        crumpled[own] = KDTree(middles[opposite]).query(middles[own])[0] < reach[own]
+    return crumpled
 
 
 def _grade(net: Net) -> None:
