@@ -104,9 +104,8 @@ def _remeshed(skin: Skin, sizing: Sizing, exact: bool) -> Elements | None:
         partial(_remeshed_in_space, skin, sizing, shrink) for shrink in _SHRINKS
     ]
     with_gmsh = partial(meshed, filling.remeshed, sizing, skin, attempts=FOR_TRIANGLES)
-    flat = not sizing.curved and (sizing.size or 0) < _ANY_SIZE
-    if not exact:
-        means.insert(0 if flat else len(means), with_gmsh)
+    if not exact and (sizing.size or 0) < _ANY_SIZE:
+        means.insert(len(means) if sizing.curved else 0, with_gmsh)
     for mean in means:
         with suppress(MeshingError):
             return mean()

@@ -25,7 +25,8 @@ _ROUNDS = 4
 _RELAXATIONS = 2  # in each
 _REPAIRS, _REPAIRED = 2, 0.6  # times that the sizes about a fault are lowered, and by what factor
 _FOLDED = math.cos(math.radians(115))  # between the normals beside an edge
-_CRUMPLED = 0.05, 0.4  # sizes: the least and the most distance at which opposite bends cancel
+# Opposite bends cancel within this part of the size, if that is a detail or this part of the skin.
+_CRUMPLED, _FINE_CRUMPLES = 0.4, 0.015
 _SHORTEST_CREASE = 2.0  # sizes: a shorter one is a scan's noise
 _WIDEST_GAP = 0.5  # of the size, between the new triangles and the old
 
@@ -109,7 +110,7 @@ def _mark_creases(net: Net, patches: np.ndarray, crease: float, detail: float) -
         (np.cross(*beside) * arms).sum(axis=1) / lengths, np.prod(beside, axis=0).sum(axis=1)
     )
     sizes = net.sizes[ends].mean(axis=1)
-    reach = np.clip(detail, *np.multiply.outer(_CRUMPLED, sizes))
+    reach = np.minimum(_CRUMPLED * sizes, max(detail, _FINE_CRUMPLES))
     sharp = (np.abs(bends) > crease) & ~_is_crumpled(net.points[ends].mean(axis=1), bends, reach)
     lines = components(len(net.points), *ends[sharp].T)[ends[:, 0]]
     in_sizes = np.bincount(lines, sharp * lengths / sizes)
