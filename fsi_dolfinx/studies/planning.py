@@ -68,7 +68,7 @@ class Requirements(NamedTuple):
     jumps: bool  # whether a signal has one
     comm: MPI.Comm
     coats: Mapping[int, float]  # the thickness of each, by its place among the sections
-    simplifiable: bool  # whether the geometry takes a `detail`
+    simplifiable: bool  # whether small features may be left out
 
     @classmethod
     def of(
@@ -85,6 +85,8 @@ class Requirements(NamedTuple):
         )
         echo = float(np.ravel(scene.echo.frequencies).max()) if scene.echo else 0.0
         band = band_of(signals, scene.until)
+        # Making up the volume would lift a body off a plane that it rests on.
+        simplifiable = scene.geometry.simplifiable and not scene.mirrors
         return cls(
             scene.tolerance,
             scene.fluid,
@@ -95,7 +97,7 @@ class Requirements(NamedTuple):
             jumps,
             data.mesh.comm,
             coats(data, sections),
-            scene.geometry.simplifiable,
+            simplifiable,
         )
 
     @property

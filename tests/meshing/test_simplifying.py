@@ -121,6 +121,16 @@ def test_a_tessellated_cylinder_keeps_its_rims_and_is_curved_between_them(tmp_pa
     assert measure(solid) == pytest.approx(volume, rel=2e-4)
 
 
+def test_the_flat_base_of_a_scanned_dome_stays_in_its_plane(tmp_path):
+    angles = np.linspace(0.6, 1.55, 30)
+    revolved(tmp_path / "m.stl", np.sin(angles) - np.sin(0.6), np.cos(angles))
+    heights = fsi.read_mesh(tmp_path / "m.stl", size=0.5, fill="nothing", **FINE).mesh.geometry.x[
+        :, 2
+    ]
+    base = heights[heights < 0.01]
+    assert len(base) > 40 and np.abs(base).max() < 1e-5
+
+
 @pytest.mark.parametrize("core", [False, True])
 def test_thin_layers_share_one_mesh(core):
     radii = 1.01, 1, 0.99

@@ -36,6 +36,11 @@ class Attempt(NamedTuple):
     removing: bool = True  # whether small features are removed, and not just coarsened
     wary: bool = True  # whether to give up at once on faces that gmsh meshes badly
 
+    @property
+    def is_first(self) -> bool:
+        """Whether it is the way that was asked for, tried for the first time."""
+        return self == Attempt(removing=self.removing)
+
     def __str__(self) -> str:
         changes = (
             f"{self.per_turn:g} elements a turn of curved faces" * bool(self.per_turn),

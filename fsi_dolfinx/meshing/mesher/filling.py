@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fsi_dolfinx.meshing.elements import EDGES, Elements, by_value, distinct_rows
-from fsi_dolfinx.meshing.mesher import model
+from fsi_dolfinx.meshing.mesher import extraction, limits, model
 from fsi_dolfinx.meshing.mesher.attempts import Attempt
 from fsi_dolfinx.meshing.mesher.process import MeshingError
 from fsi_dolfinx.meshing.sizing import Sizing
@@ -104,7 +104,7 @@ def cones(found: Elements) -> np.ndarray:
 
 def as_it_is(gmsh: Any, sizing: Sizing, skin: Skin) -> Elements:
     """Tetrahedra inside the skin's own triangles."""
-    model.check_count(len(skin.triangles), sizing.memory)
+    limits.check_count(len(skin.triangles), sizing.memory)
     entities = _add(gmsh, skin, skin.walls[skin.triangles[:, 0]])
     _fill(gmsh, skin, {wall: [entity] for wall, entity in entities.items()})
     if sizing.inner_size:
@@ -116,7 +116,7 @@ def as_it_is(gmsh: Any, sizing: Sizing, skin: Skin) -> Elements:
         raise MeshingError(
             f"gmsh could not fill its surface ({error}). Mend the triangles that cross."
         ) from None
-    return model.checked(gmsh)
+    return extraction.checked(gmsh)
 
 
 def _add(gmsh: Any, skin: Skin, labels: np.ndarray) -> dict[int, int]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fsi_dolfinx.errors import InputError, check_number
 from fsi_dolfinx.meshing.elements import SURFACES, VOLUMES, Elements, by_value
-from fsi_dolfinx.meshing.mesher import model
+from fsi_dolfinx.meshing.mesher import extraction, model
 from fsi_dolfinx.meshing.mesher.attempts import Attempt
 from fsi_dolfinx.meshing.sizing import Sizing
 
@@ -22,8 +22,8 @@ logger = logging.getLogger(__name__)
 def finished_mesh(gmsh: Any, path: Path) -> Elements:
     """The elements of a file in one of gmsh's formats for meshes."""
     gmsh.merge(str(path))
-    found = model.elements(gmsh)
-    return found if found.of(*VOLUMES) else model.with_curves(gmsh, found)
+    found = extraction.elements(gmsh)
+    return found if found.of(*VOLUMES) else extraction.with_curves(gmsh, found)
 
 
 def script(gmsh: Any, sizing: Sizing, attempt: Attempt, path: Path) -> Elements:

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from fsi_dolfinx.meshing.elements import EDGES, Block, Elements, Key
+from fsi_dolfinx.meshing.elements import EDGES, VOLUMES, Block, Elements, Key
+from fsi_dolfinx.meshing.mesher.extraction import checked, elements
+from fsi_dolfinx.meshing.mesher.limits import FILLING, mesh_within
 from fsi_dolfinx.meshing.mesher.process import MeshingError
 from fsi_dolfinx.meshing.mesher.tips import Groups
 
@@ -22,14 +24,44 @@ _PRISM = np.array([[0, 1, 2, 5], [0, 1, 4, 5], [0, 3, 4, 5]])  # conforming, if 
 def is_thin(gmsh: Any) -> bool:
     """Whether the model has nested walls, of which the outer two are very near each other."""
     try:
-        walls, solids = nested_walls(gmsh)
+        walls, solids = _nested_walls(gmsh)
     except MeshingError:
         return False
     area = sum(gmsh.model.occ.getMass(2, face) for face in walls[0])
     return bool(gmsh.model.occ.getMass(3, solids[0]) / area < _SKIN * np.sqrt(area / (4 * np.pi)))
 
 
-def nested_walls(gmsh: Any) -> tuple[list[list[int]], list[int]]:
+def in_layers(gmsh: Any, groups: Groups, least: float, size: float, seconds: float) -> Elements:
+    """Mesh the outer wall to second order, copy that to the inner ones, and fill any core."""
+    from scipy.spatial import KDTree
+
+    walls, solids = _nested_walls(gmsh)
+    if not all(groups[3, solid] for solid in solids):
+        raise MeshingError("a solid is in no group")
+    mesh_within(gmsh, 2, least, size, seconds)
+    gmsh.model.mesh.setOrder(2)
+    outer = elements(gmsh, groups, [(2, face) for face in walls[0]])
+    points, blocks = _layered(gmsh, outer, walls, solids, groups)
+    if len(solids) < len(walls):
+        return Elements(points, blocks)
+    used, triangles = np.unique(
+        np.vstack([block.corners for block in blocks[-len(walls[-1]) :]]), return_inverse=True
+    )
+    gmsh.model.add("core")
+    face = gmsh.model.addDiscreteEntity(2)
+    gmsh.model.mesh.addNodes(2, face, np.arange(len(used)) + 1, points[used].ravel())
+    gmsh.model.mesh.addElementsByType(face, 2, [], triangles.ravel() + 1)
+    gmsh.model.geo.addVolume([gmsh.model.geo.addSurfaceLoop([face])])
+    gmsh.model.geo.synchronize()
+    mesh_within(gmsh, 3, least, size, FILLING * seconds)
+    core = checked(gmsh)
+    gaps, nearest = KDTree(points[used]).query(core.points)
+    numbers = np.where(gaps == 0, used[nearest], len(points) + np.arange(len(gaps)))
+    blocks.append(Block("tetrahedron", numbers[core.of(*VOLUMES)[0].nodes], groups[3, solids[-1]]))
+    return Elements(np.vstack([points, core.points]), blocks)
+
+
+def _nested_walls(gmsh: Any) -> tuple[list[list[int]], list[int]]:
     """The faces of each wall from the outside in, and the solid behind each, if there is one."""
     model, occ = gmsh.model, gmsh.model.occ
     if not (solids := model.getEntities(3)) or set(solids) - set(occ.getEntities(3)):
@@ -55,7 +87,7 @@ def nested_walls(gmsh: Any) -> tuple[list[list[int]], list[int]]:
     return walls, order
 
 
-def layered(
+def _layered(
     gmsh: Any, outer: Elements, walls: list[list[int]], solids: list[int], groups: Groups
 ) -> Elements:
     """The layers under the triangles of the `outer` wall. A core is left empty."""

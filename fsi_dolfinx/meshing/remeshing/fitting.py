@@ -14,6 +14,8 @@ from fsi_dolfinx.meshing.remeshing.original import Original
 _ROUNDS = 3
 _RULE_DEGREE = 6
 _RESTRAINT = 0.02  # on each move, since the surface itself does not stop a node from sliding
+# A flat face must stay in its plane, since it may rest on one: it counts so many times more.
+_FLAT, _FIRM = 1e-5, 1e3
 _BASIX = [0, 1, 2, 5, 3, 4]  # the places of our nodes among its own
 
 
@@ -43,10 +45,13 @@ def fitted(net: Net, original: Original, curved: bool) -> tuple[np.ndarray, np.n
         gaps = ((feet.points - samples) * normals.reshape(-1, 3)).sum(axis=1)
         entries = (values[..., None] * normals[:, :, None]).ravel()
         lifts = coo_array((entries, (rows, columns)), shape=(len(gaps), points.size)).tocsr()
-        weighted = lifts.T @ diags_array((areas * rule).ravel())
-        matrix = weighted @ lifts
-        restraint = _RESTRAINT * np.repeat(matrix.diagonal().reshape(-1, 3).sum(axis=1), 3)
-        moves = spsolve((matrix + diags_array(restraint)).tocsc(), weighted @ gaps)
+        weights = areas * rule
+        restraint = _RESTRAINT * np.bincount(nodes.ravel(), (weights @ values**2).ravel())
+        under = original.normals[feet.triangles].reshape(normals.shape)
+        weights[np.ptp(under, axis=1).max(axis=1) < _FLAT] *= _FIRM
+        weighted = lifts.T @ diags_array(weights.ravel())
+        matrix = weighted @ lifts + diags_array(np.repeat(restraint, 3))
+        moves = spsolve(matrix.tocsc(), weighted @ gaps)
         points = points + moves.reshape(-1, 3)
     left = np.abs(gaps - lifts @ moves).reshape(shape[:2]).max(axis=1)
     return points, nodes, left / net.sizes[net.triangles].mean(axis=1)

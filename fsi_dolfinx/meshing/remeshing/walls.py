@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from fsi_dolfinx.meshing.elements import Block, Elements
 from fsi_dolfinx.meshing.mesher.curvature import curved_sizes
 from fsi_dolfinx.meshing.mesher.filling import CREASE, VOLUME_KEPT, Skin, check_faithful
-from fsi_dolfinx.meshing.mesher.model import check_count
+from fsi_dolfinx.meshing.mesher.limits import check_count
 from fsi_dolfinx.meshing.mesher.process import MeshingError
 from fsi_dolfinx.meshing.remeshing.fitting import fitted
 from fsi_dolfinx.meshing.remeshing.net import CORNER, GRADING, ON_A_CREASE, SMOOTH, Net
