@@ -131,7 +131,7 @@ def _remeshed_in_space(skin: Skin, sizing: Sizing, shrink: float) -> Elements:
     if len(np.unique(walls)) < len(firsts):
         raise MeshingError("its walls are too close for this size")
     coarse = skin._replace(points=points, triangles=triangles, walls=walls)
-    solid = in_gmsh(filling.as_it_is, sizing, coarse)
+    solid = in_gmsh(filling.as_it_is, sizing, coarse, sizing.curved)
     return _with_middles(Elements(solid.points, solid.of(*VOLUMES)), found)
 
 

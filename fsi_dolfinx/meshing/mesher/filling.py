@@ -102,14 +102,18 @@ def cones(found: Elements) -> np.ndarray:
     return flat / 6
 
 
-def as_it_is(gmsh: Any, sizing: Sizing, skin: Skin) -> Elements:
-    """Tetrahedra inside the skin's own triangles."""
+def as_it_is(gmsh: Any, sizing: Sizing, skin: Skin, uncapped: bool = False) -> Elements:
+    """Tetrahedra inside the skin's own triangles.
+
+    If `uncapped`, those with two sides on a wall are split, since they could not be curved.
+    """
     limits.check_count(len(skin.triangles), sizing.memory)
     entities = _add(gmsh, skin, skin.walls[skin.triangles[:, 0]])
     _fill(gmsh, skin, {wall: [entity] for wall, entity in entities.items()})
     if sizing.inner_size:
         gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
         gmsh.option.setNumber("Mesh.MeshSizeMax", sizing.inner_size)
+    gmsh.option.setNumber("Mesh.OptimizeNetgen", uncapped)
     try:
         gmsh.model.mesh.generate(3)
     except Exception as error:  # gmsh raises the bare class
