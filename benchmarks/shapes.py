@@ -132,7 +132,7 @@ BODIES = {
     "gmsh's component8.step": Body(
         GMSH / "tutorials" / "t20_data.step", of(RIGID), [5000], scale=1e-3
     ),
-    "gmsh's t13_data.stl": Body(GMSH / "tutorials" / "t13_data.stl", of(RIGID), [2000], scale=1e-3),
+    "gmsh's object.stl": Body(GMSH / "examples/api/object.stl", of(SOFT), [2e4], scale=1e-3),
 }
 
 

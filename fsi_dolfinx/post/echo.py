@@ -26,7 +26,7 @@ _UNSETTLED = 1.0  # dB by which ending a tenth sooner may move the target streng
 _OVERSAMPLING = 8  # the incident signal's samples in a step, so that it does not alias
 _TINY = 80  # a wave that is this many bodies long is probably a slip of the unit
 _LONGER = 1.25  # each time that an echo has not settled
-_LONGEST = 100  # times the first end
+_LONGEST, _LONGEST_WITH_GAS = 100, 10  # times the first end
 
 
 class EchoRequest(NamedTuple):
@@ -84,7 +84,20 @@ class Ending:
 
     steps: int
     open: bool  # whether it goes on from there until the echo has settled
-    left: Callable[[], float] = lambda: math.inf  # the seconds in which it may. Collective
+    ringing: int = 0  # the steps that tell a gas's strong resonances apart, if there is one
+    left: Callable[[], float] = lambda: math.inf  # the seconds in which it may go on. Collective
+
+    @property
+    def last(self) -> int:
+        """The step after which it goes on no more. Longer, a gas only shows fainter resonances."""
+        if self.ringing:
+            return max(_LONGEST_WITH_GAS * self.steps, self.steps + self.ringing)
+        return _LONGEST * self.steps
+
+    def after(self, steps: int) -> int:
+        """The next end to try."""
+        longer = math.ceil(_LONGER * steps)
+        return min(longer, self.last) if self.ringing and steps < self.last else longer
 
 
 class Echo:
@@ -163,12 +176,12 @@ class Echo:
 
     def _extend_if_unsettled(self) -> None:
         due = self._ending.open and len(self._samples) == self.steps + 1
-        if due and self.steps < _LONGEST * self._ending.steps and self._has_time():
+        if due and self.steps < self._ending.last and self._has_time():
             truncation_error = on_root(
                 self._model.comm, lambda: self._continued(self._judged).truncation_error
             )
             if truncation_error > self._request.settled:
-                self.steps = math.ceil(_LONGER * self.steps)
+                self.steps = self._ending.after(self.steps)
 
     def _has_time(self) -> bool:
         """Whether the next stretch fits, at twice the pace so far."""
@@ -243,7 +256,7 @@ class Echo:
         for k, far in enumerate(self._far):
             far.restore(saved[_name(k)])
         while self._ending.open and self.steps < len(self._samples) - 1:
-            self.steps = math.ceil(_LONGER * self.steps)
+            self.steps = self._ending.after(self.steps)
         self._extend_if_unsettled()
 
 

@@ -8,17 +8,13 @@ from mpi4py import MPI
 from fsi_dolfinx.studies.run import Run
 
 _SHARED = 0.4  # of a lone march's time, for each of those that go together
-_SETTLING = 1.3  # times its first end, is where an open-ended echo usually settles
 _RESERVE = 0.9  # of the budget: the rest is for starting up and for writing the results
 _MARGIN = 1.25  # on a forecast that must hold
 
 
 def seconds_of(run: Run, steps: float | None = None) -> float:
-    """The forecast of one run, to its usual end or over some steps. Collective."""
-    if steps is None and run.open_ended:
-        ringing = max((x.ringing(run.top_frequency) for x in run.model.body.parts), default=0)
-        steps = _SETTLING * run.steps + ringing / run.problem.plan.step
-    steps = steps or run.steps
+    """The forecast of one run, to its usual end or over some steps."""
+    steps = steps or run.likely_steps
     others = len(run.sweep.waves) if run.sweep else 0
     return run.problem.cost.seconds(steps * (1 + _SHARED * others), run.model.comm.size)
 

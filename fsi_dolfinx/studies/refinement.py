@@ -144,7 +144,9 @@ class Refinement:
         stalled = self.estimate > _STALLED * before and (restricted or order < SMOOTH)
         if worst == STRENGTH and answers.truncation_error > self.estimate / 2:
             self.limit = "the end of the run, at which the body still rings"
-        elif exposed.any() and max(estimate.errors(~exposed).values()) <= tolerance:
+        elif (worst == STRENGTH and run.rings_on) or (
+            exposed.any() and max(estimate.errors(~exposed).values()) <= tolerance
+        ):
             self.limit = "narrow resonances, which a finer run would only move"
         elif slow or stalled or self._rounds >= _MOST_ROUNDS:
             self.limit = estimate.cause(worst)

@@ -30,6 +30,8 @@ from fsi_dolfinx.tdbem.images import ITSELF, farthest_move
 # Of the bodies by sound after the pulse, before the echo is first looked at. Matter rings.
 _CROSSINGS = 3
 _CROSSINGS_OF_MATTER = 5
+_SETTLING = 1.3  # times its first end, is where an open-ended echo usually settles
+_TOLD_APART = 0.6  # of a gas's modes in a hertz, is the time in s that places the strong ones
 _INTERPOLATED = 0.02  # of what an echo's end may leave, is left by summing waves for others
 _OTHER_MESHES = 0.25  # of an element: a finer mesh may come this much nearer to a wave
 
@@ -101,6 +103,9 @@ class Run:
         self._echo_counts = True
         self._skeleton: Skeleton | None = None
         if request:
+            top = float(np.max(request.frequencies))
+            ringing = max((part.ringing(top) for part in self.model.body.parts), default=0.0)
+            self._ending.ringing = int(_TOLD_APART * ringing / self.model.units.dt)
             self._listen(request)
 
     def _timed(self, sources: Sequence[Source], until: float) -> tuple[Source, ...]:
@@ -184,9 +189,16 @@ class Run:
         return self.echo.steps if self.echo else self._ending.steps
 
     @property
-    def open_ended(self) -> bool:
-        """Whether it goes on until its echo has settled."""
-        return self._ending.open
+    def likely_steps(self) -> float:
+        """The steps that it will probably take in all."""
+        if not self._ending.open:
+            return self.steps
+        return _SETTLING * self._ending.steps + self._ending.ringing
+
+    @property
+    def rings_on(self) -> bool:
+        """Whether a gas has kept its echo from settling, for as long as that may take."""
+        return bool(self._ending.ringing) and self._ending.open and self.steps >= self._ending.last
 
     def hurry(self, left: Callable[[], float]) -> None:
         """Let its echoes settle only while a collective function says that seconds are left."""
