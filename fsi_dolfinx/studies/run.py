@@ -103,7 +103,7 @@ class Run:
         self._echo_counts = True
         self._skeleton: Skeleton | None = None
         if request:
-            top = float(np.max(request.frequencies))
+            top = float(checked_frequencies(self.model, request).max())
             ringing = max((part.ringing(top) for part in self.model.body.parts), default=0.0)
             self._ending.ringing = int(_TOLD_APART * ringing / self.model.units.dt)
             self._listen(request)
