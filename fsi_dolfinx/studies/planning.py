@@ -250,7 +250,12 @@ class Planner:
         degree = plan.degree if self.needs.fixed_degree else plan.degree - 1 or 2
         split = min(round(plan.split / factor), plan.split - 1) or 2
         lower = replace(plan, degree=degree, split=split, step=rounded(plan.step * factor))
-        return [_scaled(plan, 1 / factor), lower] if self.remeshable else [lower]
+        if not self.remeshable:
+            return [lower]
+        coarser = [_scaled(plan, 1 / factor)]
+        if plan.split == 1:  # `lower` would then cost more than the plan itself
+            coarser.append(replace(_scaled(plan, factor**-1.7), step=lower.step))
+        return [*coarser, lower]
 
 
 def _scaled(plan: Plan, factor: float) -> Plan:

@@ -108,6 +108,7 @@ class Refinement:
                 other = self._build(coarser)
                 if ratio := coarseness(run, other):
                     plan = coarser
+                    break
         if not ratio:
             with quietly():
                 other = self._build(plan)

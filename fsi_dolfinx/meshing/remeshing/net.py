@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from fsi_dolfinx.tdbem.surface import measure
 
 SMOOTH, ON_A_CREASE, CORNER = range(3)
-GRADING = 0.5  # the most that the size grows, over a distance
+GRADING = 0.3  # the most that the size grows, over a distance
 
 _LONG, _SHORT, _TINY = 1.4, 0.75, 0.2  # of the size; a tiny edge goes even between corners
 _UPRIGHT = 0.4  # the least cosine between a triangle's normals before an edit and after it

@@ -20,7 +20,7 @@ from fsi_dolfinx.tdbem.topology import components
 
 _LARGEST = 0.6  # of the skin's length
 _PER_TURN = 10.0  # unless the sizing says
-_AS_IN_GMSH = 0.88  # gmsh rounds the number of edges in a turn up, and the edits here round it down
+_AS_IN_GMSH = 0.88  # of each size: gmsh rounds the number of edges up, and the edits here down
 _ROUNDS = 4
 _RELAXATIONS = 2  # in each
 _REPAIRS, _REPAIRED = 2, 0.6  # times that the sizes about a fault are lowered, and by what factor
@@ -37,7 +37,7 @@ def remeshed(skin: Skin, sizing: Sizing, shrink: float = 1.0) -> Elements:
     Raises:
         MeshingError: If they are not true to it.
     """
-    largest = shrink * min(sizing.size or _LARGEST, _LARGEST)
+    largest = shrink * _AS_IN_GMSH * min(sizing.size or _LARGEST, _LARGEST)
     check_count(skin.area / (math.sqrt(3) / 4 * largest**2), sizing.memory)
     crease = math.pi if skin.scanned else CREASE
     net = Net(
