@@ -107,7 +107,7 @@ def test_a_slender_scan_with_a_thin_tail(tmp_path):
     data = fsi.read_mesh(tmp_path / "m.stl", size=0.2, detail=0.02, **FINE)
     assert measure(data) == pytest.approx(volume, rel=5e-3)
     assert len(surface_of(data).triangles) < 2000
-    assert np.ptp(data.mesh.geometry.x[:, 2]) == pytest.approx(1, abs=0.01)
+    assert np.ptp(data.mesh.geometry.x[:, 2]) == pytest.approx(1, abs=0.02)  # the detail
 
 
 def test_a_tessellated_cylinder_keeps_its_rims_and_is_curved_between_them(tmp_path):

@@ -15,7 +15,7 @@ _ROUNDS = 3
 _RULE_DEGREE = 6
 _RESTRAINT = 0.02  # on each move, since the surface itself does not stop a node from sliding
 # A flat face must stay in its plane, since it may rest on one: it counts so many times more.
-_FLAT, _FIRM = 1e-5, 1e3
+_FLAT, _FIRM = 1e-5, 1e5
 _BASIX = [0, 1, 2, 5, 3, 4]  # the places of our nodes among its own
 
 
@@ -42,13 +42,17 @@ def fitted(net: Net, original: Original, curved: bool) -> tuple[np.ndarray, np.n
         normals /= areas[..., None]
         samples = (values @ x).reshape(-1, 3)
         feet = original.feet(samples, normals.reshape(-1, 3))
+        under = original.normals[feet.triangles].reshape(normals.shape)
+        flat = np.abs(under - np.median(under, axis=1, keepdims=True)).max(axis=2) < _FLAT
+        flat &= original.in_a_face[feet.triangles].reshape(flat.shape)
+        flat &= flat.mean(axis=1, keepdims=True) > 0.5
+        normals[flat] = under[flat]
         gaps = ((feet.points - samples) * normals.reshape(-1, 3)).sum(axis=1)
         entries = (values[..., None] * normals[:, :, None]).ravel()
         lifts = coo_array((entries, (rows, columns)), shape=(len(gaps), points.size)).tocsr()
         weights = areas * rule
         restraint = _RESTRAINT * np.bincount(nodes.ravel(), (weights @ values**2).ravel())
-        under = original.normals[feet.triangles].reshape(normals.shape)
-        weights[np.ptp(under, axis=1).max(axis=1) < _FLAT] *= _FIRM
+        weights[flat] *= _FIRM
         weighted = lifts.T @ diags_array(weights.ravel())
         matrix = weighted @ lifts + diags_array(np.repeat(restraint, 3))
         moves = spsolve(matrix.tocsc(), weighted @ gaps)

@@ -9,6 +9,7 @@ from fsi_dolfinx.meshing.remeshing.net import ON_A_CREASE, SMOOTH, Net
 from fsi_dolfinx.tdbem.surface import measure
 
 _CANDIDATES = 12  # triangles about a point, among which the nearest is sought
+_FACE = 0.02  # of the area: triangles with one normal that cover this much are a flat face
 _AT_ONCE = 20_000  # points
 
 
@@ -28,6 +29,9 @@ class Original:
         self._tree = KDTree(self._corners.mean(axis=1))
         doubled = measure(self._corners)[0]
         self.normals = doubled / np.maximum(np.linalg.norm(doubled, axis=1), 1e-300)[:, None]
+        alike = np.unique(self.normals.round(4) + 0.0, axis=0, return_inverse=True)[1].ravel()
+        areas = np.linalg.norm(doubled, axis=1)
+        self.in_a_face = np.bincount(alike, areas)[alike] > _FACE * areas.sum()
         self._sizes = net.sizes[net.triangles].mean(axis=1)
 
     def feet(self, points: np.ndarray, normals: np.ndarray) -> Feet:
