@@ -77,6 +77,7 @@ class CaseGeometry:
             self._fill(cavities=bool(case.fluid.cavity)),
             sizes["detail"] or 0.0,
             self._spared(),
+            self._own_axes(sizes["symmetry"] or ""),
         )
         serial = self._serial(sizing)
         if case.mesh.curved and serial.bulges is None and not serial.remeshable:
@@ -96,6 +97,11 @@ class CaseGeometry:
         tables: tuple[Any, ...] = *case.support, *case.load, *case.boundary
         regions = (table.region for table in tables if table.region is not None)
         return Spared(tuple(map(tuple, points.tolist())), tuple(regions))
+
+    def _own_axes(self, axes: str) -> str:
+        """The mesh's axes that the case's rotation turns into some of the case's."""
+        along = np.abs(self._turn()[:, ["xyz".index(axis) for axis in axes]]).max(axis=1, initial=0)
+        return "".join(axis for axis, cosine in zip("xyz", along, strict=True) if cosine == 1)
 
     def _turn(self) -> np.ndarray:
         """The matrix by which rows of points are multiplied."""

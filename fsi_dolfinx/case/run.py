@@ -80,6 +80,7 @@ def run_to_folder(
     study = Study(given.scene)
     identity = on_root(comm, lambda: resuming.identity(given))
     with ExitStack() as stack:
+        stack.enter_context(given.scene.stopwatch.timing("planning"))
         warned = stack.enter_context(_noted_warnings())
         on_root(comm, lambda: stack.enter_context(results.claimed(directory)))
         saved = on_root(comm, lambda: folders.earlier_run(directory, resume, overwrite))
@@ -145,7 +146,7 @@ def _recorded(
 ) -> Answers:
     """Complete a run, from rest or from a checkpoint."""
     comm = run.model.comm
-    with _stop_requests() as stop:
+    with _stop_requests() as stop, run.model.stopwatch.timing("output"):
         outputs.begin(march, saved, summary)
         try:
             _march(run, march, outputs, _Clock(comm, checkpoint_every, stop))

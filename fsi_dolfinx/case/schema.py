@@ -37,6 +37,7 @@ from fsi_dolfinx.coupling.cavitation import ATMOSPHERE
 from fsi_dolfinx.coupling.schemes import SCHEMES
 from fsi_dolfinx.errors import InputError, check_number
 from fsi_dolfinx.meshing.meshes import MeshData
+from fsi_dolfinx.meshing.sizing import check_symmetry
 from fsi_dolfinx.parts.compliant_walls import CompliantWalls
 from fsi_dolfinx.parts.domain import SHELLS_ALONE
 from fsi_dolfinx.parts.fluid import FluidRegions
@@ -118,6 +119,7 @@ class MeshTable(Table, frozen=True):
     inner_size: Length = None
     per_turn: Annotated[float | None, checked(lambda k, v: check_number(k, v, "", least=0))] = None
     detail: Annotated[float | None, checked(lambda k, v: check_number(k, v, "m", least=0))] = None
+    symmetry: Annotated[str | None, checked(check_symmetry)] = None
     curved: bool | None = None
     regions: str | None = None
     scale: Annotated[float, positive("metres for each unit of the file")] = 1.0
@@ -136,7 +138,8 @@ class MeshTable(Table, frozen=True):
             _SHAPES[self.shape] if self.shape else ([], ["scale", "regions", "detail"])
         )
         owner = self.shape or "mesh file"
-        optional = [*optional, "size", "inner_size", "per_turn", "curved", "rotation", "offset"]
+        optional = [*optional, "size", "inner_size", "per_turn", "curved", "symmetry"]
+        optional += ["rotation", "offset"]
         fields = type(self).model_fields
         given = [key for key, v in self.given("file", "shape").items() if v != fields[key].default]
         check_keys(given, needed, optional, owner)

@@ -15,6 +15,7 @@ from fsi_dolfinx.coupling.signal_moments import SignalMoments
 from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.physics.signals import TimeFunction
 from fsi_dolfinx.physics.sources import Source
+from fsi_dolfinx.tdbem.images import Mirror
 from fsi_dolfinx.wetting.port import Port
 
 DISPLACEMENT, VELOCITY, ACCELERATION = range(3)  # as derivatives in time
@@ -95,6 +96,10 @@ class Motion(Protocol):
 class Dynamics(Protocol):
     """A body's matrices, which all marches share."""
 
+    @property
+    def symmetry(self) -> Sequence[Mirror]:
+        """The planes that its motions are even in."""
+
     def is_current(self) -> bool:
         """Whether the body is still as it was when the matrices were assembled."""
 
@@ -110,5 +115,5 @@ class Body(Protocol):
 
     port: Port
 
-    def assemble(self, scheme: Scheme, units: Units) -> Dynamics:
-        """Assemble the body's matrices."""
+    def assemble(self, scheme: Scheme, units: Units, mirrors: Sequence[Mirror] = ()) -> Dynamics:
+        """Assemble the body's matrices, for motions that are even in any `mirrors` that it has."""

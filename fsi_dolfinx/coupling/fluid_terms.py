@@ -1,11 +1,15 @@
 """The public retarded operators and their history, in the march's scaled units."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array, kron
 
 from fsi_dolfinx.tdbem import History, RetardedOperators
+from fsi_dolfinx.tdbem.exterior import Exterior
+from fsi_dolfinx.tdbem.operators import operators_of
+from fsi_dolfinx.wetting.folding import Folding
 
 
 class LagZero(NamedTuple):
@@ -16,31 +20,54 @@ class LagZero(NamedTuple):
     adjoint: csr_array
     hypersingular: csr_array
 
-    @classmethod
-    def of(cls, operators: RetardedOperators) -> "LagZero":
-        """Gather the matrices, and measure their lengths in steps. Collective."""
-        length = operators.step_length
-        return cls(
+
+class FluidTerms:
+    """The exterior's operators on the fields of a `folding`. Collective.
+
+    Attributes:
+        operators: Those of one sector with its images, unless distant pairs need the whole.
+        covered: The folding whose sector that is.
+    """
+
+    def __init__(self, exterior: Exterior, folding: Folding) -> None:
+        self.folding = folding
+        self.covered = Folding(exterior.surface, ()) if exterior.near_zone else folding
+        images = self.covered.images(exterior.images)
+        self.operators: RetardedOperators = operators_of(
+            replace(exterior, surface=self.covered.sector, images=images)
+        )
+        self._modes = exterior.basis.modes
+
+    def lag_zero(self) -> LagZero:
+        """Gather the matrices between the folding's nodes, and measure their lengths in steps."""
+        operators, length = self.operators, self.operators.step_length
+        found = [
             operators.single_layer(0) / length**3,
             operators.double_layer(0) / length**2,
             operators.adjoint_double_layer(0) / length**2,
             operators.hypersingular(0) / length,
-        )
+        ]
+        if self.covered.copies == self.folding.copies:
+            return LagZero(*(self.folding.copies * matrix for matrix in found))
+        spread = kron(eye_array(self._modes), self.folding.matrix, format="csr")
+        return LagZero(*((spread.T @ matrix @ spread).tocsr() for matrix in found))
 
 
 class ScaledHistory:
     """The fluid's memory of one march. Arrays are (modes, nodes). Collective."""
 
-    def __init__(self, operators: RetardedOperators) -> None:
-        self.history = History(operators)
-        self._length = operators.step_length
-        self._shape = -1, len(operators.surface.points)
+    def __init__(self, fluid: FluidTerms) -> None:
+        self.history = History(fluid.operators)
+        self._length = fluid.operators.step_length
+        self._covered = fluid.covered
 
     def sums(self) -> tuple[np.ndarray, np.ndarray]:
         """Σ (V λ − K φ) and Σ (W φ + Kᵀ λ) over the lags from 1 on."""
-        value, flux = (part.reshape(self._shape) for part in self.history.sums())
+        shape = -1, len(self._covered.nodes)
+        value, flux = (self._covered.spread(part.reshape(shape)) for part in self.history.sums())
         return value / self._length**2, flux / self._length
 
     def push(self, potential: np.ndarray, flux: np.ndarray) -> None:
         """End the present step with its P and λ."""
-        self.history.push(potential.ravel(), flux.ravel() / self._length)
+        nodes = self._covered.nodes
+        self.history.push(potential[:, nodes].ravel(), flux[:, nodes].ravel() / self._length)

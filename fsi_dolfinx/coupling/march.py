@@ -65,7 +65,7 @@ class March:
             units,
             model.surface_mass,
             Excitation(port, scheme, units, self.sources, self.signals),
-            ScaledHistory(model.operators),
+            ScaledHistory(model.fluid_terms),
             dynamics.start(self.sources),
             model.stopwatch,
         )
@@ -95,10 +95,15 @@ class March:
     def advance(marches: Sequence["March"]) -> None:
         """Take the next step of each of some marches of one model, with one solve."""
         first = marches[0]
+        timing = first.model.stopwatch.timing
         # Idle BLAS threads spin, which would take the cores from the history sum.
-        with _thread_pools().limit(limits=1), np.errstate(over="ignore", invalid="ignore"):
+        with (
+            timing("stepping"),
+            _thread_pools().limit(limits=1),
+            np.errstate(over="ignore", invalid="ignore"),
+        ):
             pending = [march._stepper.begin(march.step + 2, march.levels[-1]) for march in marches]
-            with first.model.stopwatch.timing("solve"):
+            with timing("solve"):
                 solved = first._solver.solve([step.right for step in pending], first.step + 2)
             for march, step, solution in zip(marches, pending, solved, strict=True):
                 march._commit(step, solution)

@@ -1,7 +1,8 @@
 """A body, the fluid and a scheme: what all the marches of a problem share."""
 
 import logging
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
@@ -11,7 +12,7 @@ from scipy.sparse import csr_array
 from threadpoolctl import threadpool_limits
 
 from fsi_dolfinx.coupling.body import Body, Dynamics
-from fsi_dolfinx.coupling.fluid_terms import LagZero
+from fsi_dolfinx.coupling.fluid_terms import FluidTerms
 from fsi_dolfinx.coupling.schemes import Scheme
 from fsi_dolfinx.coupling.system import StepSystem
 from fsi_dolfinx.coupling.units import Units
@@ -19,10 +20,10 @@ from fsi_dolfinx.runtime.parallel import thread_count
 from fsi_dolfinx.runtime.stopwatch import Stopwatch
 from fsi_dolfinx.solvers.linear import SolverOptions
 from fsi_dolfinx.tdbem.exterior import Exterior
-from fsi_dolfinx.tdbem.operators import RetardedOperators, operators_of
+from fsi_dolfinx.tdbem.images import Mirror
+from fsi_dolfinx.tdbem.operators import RetardedOperators
+from fsi_dolfinx.wetting.folding import Folding
 from fsi_dolfinx.wetting.port import Port
-
-PHASES = "assembly", "factorisation", "history", "solve"
 
 B = TypeVar("B", bound=Body)
 logger = logging.getLogger(__name__)
@@ -47,6 +48,8 @@ class Model(Generic[B]):
         options: Of the linear solver.
         ambient_pressure: In Pa.
         stopwatch: The time spent so far.
+        mirrors: Planes that the port and all the sources are symmetric in. Only one side is
+            solved for, of each that the body is symmetric in too.
     """
 
     body: B
@@ -55,7 +58,8 @@ class Model(Generic[B]):
     units: Units
     options: SolverOptions
     ambient_pressure: float
-    stopwatch: Stopwatch = field(default_factory=lambda: Stopwatch(*PHASES))
+    stopwatch: Stopwatch = field(default_factory=Stopwatch)
+    mirrors: Sequence[Mirror] = ()
 
     @property
     def port(self) -> Port:
@@ -68,9 +72,26 @@ class Model(Generic[B]):
         return self.body.port.comm
 
     @cached_property
+    def fluid_terms(self) -> FluidTerms:
+        """The exterior's part of a step."""
+        with self.stopwatch.timing("assembly"):
+            symmetry = self._dynamics.symmetry if self.mirrors else ()
+            return FluidTerms(self.exterior, Folding(self.port.surface, symmetry))
+
+    @property
     def operators(self) -> RetardedOperators:
         """The retarded operators of the exterior."""
-        return operators_of(self.exterior)
+        return self.fluid_terms.operators
+
+    def general(self, options: SolverOptions) -> "Model[B]":
+        """A model for any sources, with these options. It keeps what it can of the matrices."""
+        if options == self.options and not self.mirrors:
+            return self
+        other = replace(self, options=options, mirrors=())
+        if not self.mirrors:
+            kept = vars(self).keys() & {"fluid_terms", "_dynamics"}
+            vars(other).update({name: vars(self)[name] for name in kept})
+        return other
 
     @cached_property
     def surface_mass(self) -> csr_array:
@@ -80,17 +101,19 @@ class Model(Generic[B]):
     def factored(self) -> Factored:
         """The matrices of the body as it is now. A change in it leaves the operators alone."""
         if not self._factored.dynamics.is_current():
-            del vars(self)["_factored"]
+            del vars(self)["_factored"], vars(self)["_dynamics"]
         return self._factored
+
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        return self.body.assemble(self.scheme, self.units, self.mirrors)
 
     @cached_property
     def _factored(self) -> Factored:
         with self.stopwatch.timing("assembly"):
-            dynamics = self.body.assemble(self.scheme, self.units)
-            fluid = LagZero.of(self.operators)
+            dynamics, fluid = self._dynamics, self.fluid_terms
+            system = StepSystem(self.port, self.surface_mass, self.scheme, fluid, dynamics.blocks())
         logger.info("Setting up the solver.")
         with self.stopwatch.timing("factorisation"), threadpool_limits(thread_count(self.comm)):
-            system = StepSystem(
-                self.port, self.surface_mass, self.scheme, fluid, dynamics.blocks(), self.options
-            )
+            system.factor(self.options)
         return Factored(dynamics, system)

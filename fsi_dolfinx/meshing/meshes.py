@@ -50,6 +50,7 @@ def read_mesh(
     curved: bool = False,
     per_turn: float = 0.0,
     detail: float = 0.0,
+    symmetry: str = "",
     fill: str = "bodies",
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
@@ -66,6 +67,8 @@ def read_mesh(
         per_turn: The least elements in a full turn of a curved wall.
         detail: In metres. Fillets, holes and other features of CAD that are narrower are left out,
             and a surface of triangles gets none that are smaller for its curvature's sake.
+        symmetry: Some axes, such as ``"xy"``. The mesh is its own mirror image across each of
+            them that the CAD is.
         fill: What gets tetrahedra: the ``"bodies"``; their ``"cavities"`` too, as the region
             ``cavity``; or ``"nothing"``, for boundaries, unless the file has them already. With
             ``"shells"`` there are none, and faces may be open, inside others or branching.
@@ -89,11 +92,7 @@ def read_mesh(
     return _made(
         comm,
         lambda s: read_whole(paths, replace(s, detail=detail), scale, regions),
-        size,
-        inner_size,
-        curved,
-        per_turn,
-        fill,
+        Sizing(size, 0, inner_size, curved, per_turn, fill, symmetry=symmetry),
     )
 
 
@@ -105,6 +104,7 @@ def sphere_mesh(
     inner_size: float | None = None,
     curved: bool = False,
     per_turn: float = 0.0,
+    symmetry: str = "",
     fill: str = "bodies",
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
@@ -117,15 +117,15 @@ def sphere_mesh(
         inner_size: Elements grow to this size away from the walls, in m.
         curved: Whether cells follow curved walls, to second order.
         per_turn: The least elements in a full turn of a curved wall.
+        symmetry: The axes across which the mesh is its own mirror image, such as ``"xy"``.
         fill: What gets tetrahedra, as for `read_mesh`.
         comm: The ranks that share the mesh.
 
     Returns:
         The mesh, with the surfaces ``outer`` and ``inner``.
     """
-    return _made(
-        comm, partial(shapes.sphere, radius, inner_radius), size, inner_size, curved, per_turn, fill
-    )
+    sizing = Sizing(size, 0, inner_size, curved, per_turn, fill, symmetry=symmetry)
+    return _made(comm, partial(shapes.sphere, radius, inner_radius), sizing)
 
 
 def box_mesh(
@@ -135,6 +135,7 @@ def box_mesh(
     inner_size: float | None = None,
     curved: bool = False,
     per_turn: float = 0.0,
+    symmetry: str = "",
     fill: str = "bodies",
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
@@ -146,13 +147,15 @@ def box_mesh(
         inner_size: Elements grow to this size away from the walls, in m.
         curved: Whether cells follow curved walls, to second order.
         per_turn: The least elements in a full turn of a curved wall.
+        symmetry: The axes across which the mesh is its own mirror image, such as ``"xy"``.
         fill: What gets tetrahedra, as for `read_mesh`.
         comm: The ranks that share the mesh.
 
     Returns:
         The mesh, with the surfaces ``x_min``, ``x_max`` and so on to ``z_max``.
     """
-    return _made(comm, partial(shapes.box, lengths), size, inner_size, curved, per_turn, fill)
+    sizing = Sizing(size, 0, inner_size, curved, per_turn, fill, symmetry=symmetry)
+    return _made(comm, partial(shapes.box, lengths), sizing)
 
 
 def cylinder_mesh(
@@ -164,6 +167,7 @@ def cylinder_mesh(
     inner_size: float | None = None,
     curved: bool = False,
     per_turn: float = 0.0,
+    symmetry: str = "",
     fill: str = "bodies",
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> MeshData:
@@ -177,21 +181,15 @@ def cylinder_mesh(
         inner_size: Elements grow to this size away from the walls, in m.
         curved: Whether cells follow curved walls, to second order.
         per_turn: The least elements in a full turn of a curved wall.
+        symmetry: The axes across which the mesh is its own mirror image, such as ``"xy"``.
         fill: What gets tetrahedra, as for `read_mesh`.
         comm: The ranks that share the mesh.
 
     Returns:
         The mesh, with the surfaces ``side``, ``bottom`` and ``top``.
     """
-    return _made(
-        comm,
-        partial(shapes.cylinder, radius, length, round_ends),
-        size,
-        inner_size,
-        curved,
-        per_turn,
-        fill,
-    )
+    sizing = Sizing(size, 0, inner_size, curved, per_turn, fill, symmetry=symmetry)
+    return _made(comm, partial(shapes.cylinder, radius, length, round_ends), sizing)
 
 
 def plane_mesh(
@@ -226,19 +224,9 @@ def plane_mesh(
     return compat.create_mesh(comm, points, np.stack([a, b, d, a, d, c], axis=-1).reshape(-1, 3))
 
 
-def _made(
-    comm: MPI.Comm,
-    make: Callable[[Sizing], SerialMesh],
-    size: float | None,
-    inner_size: float | None,
-    curved: bool,
-    per_turn: float,
-    fill: str,
-) -> MeshData:
-    memory = available_memory(comm)
-    return distribute(
-        on_root(comm, lambda: make(Sizing(size, memory, inner_size, curved, per_turn, fill))), comm
-    )
+def _made(comm: MPI.Comm, make: Callable[[Sizing], SerialMesh], sizing: Sizing) -> MeshData:
+    sizing = replace(sizing, memory=available_memory(comm))
+    return distribute(on_root(comm, lambda: make(sizing)), comm)
 
 
 def distribute(whole: SerialMesh, comm: MPI.Comm) -> MeshData:

@@ -29,6 +29,7 @@ class Sizing:
         fill: What gets tetrahedra: the bodies, their cavities too, or nothing; or "shells".
         detail: Features that are narrower than this may be left out or coarsened.
         spared: What must stay as it is drawn, however small.
+        symmetry: The axes across which the mesh is to be its own mirror image, if the CAD is.
     """
 
     size: float | None
@@ -39,6 +40,7 @@ class Sizing:
     fill: str = "bodies"
     detail: float = 0.0
     spared: Spared = field(default_factory=Spared)
+    symmetry: str = ""
 
     def __post_init__(self) -> None:
         if self.size is not None:
@@ -47,6 +49,7 @@ class Sizing:
             check_number("inner_size", self.inner_size, "m", low=0, least=self.size or 0)
         check_number("per_turn", self.per_turn, "elements", least=0, high=1e4)
         check_number("detail", self.detail, "m", least=0)
+        check_symmetry("symmetry", self.symmetry)
         if self.fill not in FILLS:
             raise InputError(unknown("fill", self.fill, FILLS))
         if not isinstance(self.curved, bool):
@@ -68,6 +71,12 @@ class Sizing:
         if self.size is None:
             raise InputError("It is geometry, not a mesh. Give the elements' `size`, in metres.")
         return self
+
+
+def check_symmetry(name: str, axes: object) -> None:
+    """Raise `InputError` unless it names some axes, or none."""
+    if not isinstance(axes, str) or set(axes) - set("xyz"):
+        raise InputError(f'{name} must be some axes, such as "xy", or "" for none; got {axes!r}.')
 
 
 def ratio(a: float, b: float) -> float:

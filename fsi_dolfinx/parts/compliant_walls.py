@@ -14,7 +14,7 @@ from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.parts.domain import Domain
 from fsi_dolfinx.parts.footprint import Footprint
 from fsi_dolfinx.parts.part import Equations, Forcing, Part
-from fsi_dolfinx.parts.unknowns import Unknowns
+from fsi_dolfinx.parts.unknowns import Sites, Unknowns
 from fsi_dolfinx.physics.materials import Boundary, impedance_of
 from fsi_dolfinx.physics.sources import Source
 from fsi_dolfinx.runtime.linalg import Matrix
@@ -57,6 +57,11 @@ class CompliantWalls(Part):
     @override
     def forcing(self, sources: Sequence[Source], scheme: Scheme, units: Units) -> Forcing:
         return _IncidentPressure(self.domain.port, self._tests)
+
+    @override
+    def sites(self) -> Sites:
+        points = self.domain.port.positions[self.domain.port.owned]
+        return Sites(points, np.zeros(len(points)), np.ones(points.shape))
 
     @override
     def footprint(self) -> Footprint:

@@ -9,12 +9,13 @@ from collections.abc import Mapping, Sequence
 from mpi4py import MPI
 
 import numpy as np
-from scipy.sparse import block_array, coo_array, csr_array, diags_array, eye_array, kron
+from scipy.sparse import block_array, coo_array, csr_array, diags_array
 
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.parts.part import Part
 from fsi_dolfinx.runtime.linalg import Matrix, summed_rows
 from fsi_dolfinx.runtime.parallel import summed
+from fsi_dolfinx.wetting.folding import Twins
 
 _LONGEST_CHAIN = 2**10  # of ties to tied unknowns; any longer one is taken for a circle
 
@@ -26,12 +27,19 @@ class Constraints:
         parts: All of the target's.
         units: The `Part.unit` of each, by name.
         comm: The ranks.
+        symmetries: For each mirror plane that the solution is even in, the twins of each part.
 
     Attributes:
         supported: Which of this rank's independent unknowns follow a support.
     """
 
-    def __init__(self, parts: Sequence[Part], units: Mapping[str, float], comm: MPI.Comm) -> None:
+    def __init__(
+        self,
+        parts: Sequence[Part],
+        units: Mapping[str, float],
+        comm: MPI.Comm,
+        symmetries: Sequence[Mapping[str, Twins]] = (),
+    ) -> None:
         self._comm = comm
         # Globally the unknowns are numbered part by part, and the independent ones rank by rank.
         counts = np.array(comm.allgather([part.unknowns.owned for part in parts]))
@@ -43,6 +51,10 @@ class Constraints:
         supported = np.concatenate([part.supported for part in parts])
         if comm.allreduce((supported & tied[mine]).any(), op=MPI.LOR):
             raise InputError("A support holds a point that is tied to another. Hold that one.")
+        if symmetries:
+            images, odd = _folded([_joined(parts, twins) for twins in symmetries], tied | ~active)
+            ties, tied, active = ties + images, tied | (np.diff(images.indptr) > 0), active & ~odd
+
         independent = np.flatnonzero(active & ~tied)
         independent = independent[np.argsort(ranks[independent], kind="stable")]
         self._starts = np.searchsorted(ranks[independent], np.arange(comm.size + 1))
@@ -66,18 +78,41 @@ class Constraints:
         """The independent unknowns' own entries of each row."""
         return values[:, self._kept]
 
-    def reduce_rows(self, rows: csr_array, modes: int = 1) -> csr_array:
-        """This rank's rows of Tᵀ B, from its rows of B. Modes run fastest."""
+    def reduce_rows(self, rows: csr_array) -> csr_array:
+        """This rank's rows of Tᵀ B, from its rows of B."""
         if self._is_identity:
             return rows
-        transpose = kron(self._rows.T, eye_array(modes), format="csr")
-        return summed_rows(transpose @ rows, modes * self._starts, self._comm)
+        return summed_rows(self._rows.T.tocsr() @ rows, self._starts, self._comm)
 
-    def reduce_matrix(self, rows: csr_array, modes: int) -> csr_array:
-        """This rank's rows of Tᵀ K T, from its rows of K. Modes run fastest."""
+    def reduce_matrix(self, rows: csr_array) -> csr_array:
+        """This rank's rows of Tᵀ K T, from its rows of K."""
         if self._is_identity:
             return rows
-        return self.reduce_rows(rows @ kron(self._whole, eye_array(modes), format="csr"), modes)
+        return summed_rows(self._rows.T.tocsr() @ rows @ self._whole, self._starts, self._comm)
+
+
+def _joined(parts: Sequence[Part], twins: Mapping[str, Twins]) -> Twins:
+    """The twins of all the parts' unknowns."""
+    firsts = np.cumsum([0, *(part.unknowns.size_global for part in parts)])
+    places = [first + twins[part.name].places for first, part in zip(firsts, parts, strict=False)]
+    return Twins(np.concatenate(places), np.concatenate([twins[x.name].signs for x in parts]))
+
+
+def _folded(mirrors: Sequence[Twins], taken: np.ndarray) -> tuple[csr_array, np.ndarray]:
+    """Ties of each unknown to the first of its images, and which are their own negatives.
+
+    Those that are `taken`, by another tie or by being zero, are left as they are.
+    """
+    own = np.arange(len(taken))
+    places, signs = own[None], np.ones((1, len(own)))
+    for twins in mirrors:
+        places = np.vstack([places, places[:, twins.places]])
+        signs = np.vstack([signs, twins.of(signs)])
+    odd = ((places == own) & (signs < 0)).any(axis=0)
+    first = np.where(taken[places], len(own), places).argmin(axis=0)
+    rows = np.flatnonzero(~taken & (first > 0))
+    entries = signs[first[rows], rows], (rows, places[first[rows], rows])
+    return csr_array(entries, shape=(len(own),) * 2), odd
 
 
 def _ties(parts: Sequence[Part], units: Mapping[str, float]) -> csr_array:

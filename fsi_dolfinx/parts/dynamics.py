@@ -1,11 +1,11 @@
 """A target's parts as one body at the port. Units are scaled, and all is collective."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.sparse import block_array, csr_array, diags_array, kron, vstack
+from scipy.sparse import csr_array, diags_array, vstack
 
 from fsi_dolfinx.coupling.body import Balance, BodyBlocks, BodyState, Incidence, Motion
 from fsi_dolfinx.coupling.schemes import Scheme
@@ -13,9 +13,12 @@ from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.parts.constraints import Constraints
 from fsi_dolfinx.parts.integration import Integrator, PartMatrices
 from fsi_dolfinx.parts.part import Part
+from fsi_dolfinx.parts.symmetry import symmetry_in
 from fsi_dolfinx.physics.sources import Source
 from fsi_dolfinx.runtime.linalg import transposed
 from fsi_dolfinx.runtime.parallel import concatenated
+from fsi_dolfinx.solvers.kronecker import kronecker_sum
+from fsi_dolfinx.tdbem.images import Mirror
 from fsi_dolfinx.wetting.port import Port
 
 
@@ -23,6 +26,7 @@ class TargetDynamics:
     """The matrices of some parts, joined by their links and their constraints.
 
     Attributes:
+        symmetry: Those of the given mirror planes that the parts are symmetric in.
         scales: The `Part.unit` of each part, by name.
         signs: The factor of each independent unknown's row that makes the step matrix symmetric.
         coupling: The independent unknowns' rows of Cᵀ.
@@ -32,7 +36,14 @@ class TargetDynamics:
 
     supported_columns: csr_array
 
-    def __init__(self, parts: Sequence[Part], port: Port, scheme: Scheme, units: Units) -> None:
+    def __init__(
+        self,
+        parts: Sequence[Part],
+        port: Port,
+        scheme: Scheme,
+        units: Units,
+        mirrors: Sequence[Mirror] = (),
+    ) -> None:
         self.parts = parts
         self.port = port
         self.scheme = scheme
@@ -43,7 +54,9 @@ class TargetDynamics:
             PartMatrices(part, equations, scheme, units)
             for part, equations in zip(parts, self._equations, strict=True)
         ]
-        self.constraints = Constraints(parts, self.scales, port.comm)
+        found = [symmetry_in(mirror, parts, self._equations, port) for mirror in mirrors]
+        self.symmetry = [mirror for mirror, twins in zip(mirrors, found, strict=True) if twins]
+        self.constraints = Constraints(parts, self.scales, port.comm, list(filter(None, found)))
         signs = np.repeat([_sign(part) for part in parts], [part.unknowns.owned for part in parts])
         self.signs = self.constraints.independent(signs[None])[0]
         couplings = [
@@ -62,7 +75,7 @@ class TargetDynamics:
     def blocks(self) -> BodyBlocks:
         """The body's part of the step matrix, with the supported unknowns cut loose."""
         comm, modes, supported = self.port.comm, self.scheme.modes, self.constraints.supported
-        own = self.constraints.reduce_matrix(self._unconstrained(), modes)
+        own = self._own_rows()
         by_rank = comm.allgather(np.repeat(supported, modes))
         everywhere = np.concatenate(by_rank)
         if everywhere.any():
@@ -70,30 +83,46 @@ class TargetDynamics:
             first = sum(map(len, by_rank[: comm.rank]))
             rows = np.repeat(first + np.arange(own.shape[0]), np.diff(own.indptr))
             own.data[(everywhere[rows] | everywhere[own.indices]) & (rows != own.indices)] = 0.0
-        coordinates = self.parts[0].node_coordinates() if len(self.parts) == 1 else None
+        lone = len(self.parts) == 1 and not self.symmetry
+        coordinates = self.parts[0].node_coordinates() if lone else None
         if coordinates is not None:
             coordinates = (coordinates - self.port.positions.mean(axis=0)) / self.units.length
         return BodyBlocks(own, diags_array(1.0 - supported) @ self.coupling, coordinates)
 
-    def _unconstrained(self) -> csr_array:
-        """This rank's rows of the parts' own blocks and of their links."""
+    def _own_rows(self) -> csr_array:
+        """This rank's rows for the independent unknowns, with the signs. Modes run fastest."""
+        signs = self.scheme.signs[:, None]
+        terms = [
+            (self.constraints.reduce_matrix(self._placed(rows, *names)), signs * factor)
+            for names, rows, factor in self._terms()
+        ]
+        return kronecker_sum(terms)
+
+    def _terms(self) -> Iterator[tuple[tuple[Part, Part], csr_array, np.ndarray]]:
+        """The parts' own blocks and their links, each with its factor among the modes."""
         parts = {part.name: part for part in self.parts}
-        blocks = {}
         for part, matrices, equations in zip(
             self.parts, self.matrices, self._equations, strict=True
         ):
-            name = part.name
-            blocks[name, name] = matrices.rows()
-            blocks[name, name].data *= _sign(part)
-            for other, link in (equations.links or {}).items():
-                scale = self.scales[name] * self.scales[other] / (self.units.force * self.units.dt)
-                factor = _sign(part) * scale * np.diag(self.scheme.signs)
-                back = transposed(link, parts[other].unknowns.owned, self.port.comm)
-                blocks[name, other] = kron(link, factor, format="csr")
-                blocks[other, name] = kron(back, factor, format="csr")
-        if len(blocks) == 1:
-            return blocks.popitem()[1]
-        return block_array([[blocks.get((i, j)) for j in parts] for i in parts], format="csr")
+            for matrix, factor in matrices.terms():
+                yield (part, part), matrix.rows(), _sign(part) * factor
+            for name, link in (equations.links or {}).items():
+                scale = self.scales[part.name] * self.scales[name] / self.units.force
+                factor = _sign(part) * scale / self.units.dt * np.eye(self.scheme.modes)
+                back = transposed(link, parts[name].unknowns.owned, self.port.comm)
+                yield (part, parts[name]), link, factor
+                yield (parts[name], part), back, factor
+
+    def _placed(self, rows: csr_array, row_part: Part, column_part: Part) -> csr_array:
+        """A block between two parts, among the rows and the columns of all."""
+        if len(self.parts) == 1:
+            return rows
+        i, j = self.parts.index(row_part), self.parts.index(column_part)
+        heights = [part.unknowns.owned for part in self.parts]
+        widths = [part.unknowns.size_global for part in self.parts]
+        starts = np.pad(rows.indptr, (sum(heights[:i]), sum(heights[i + 1 :])), mode="edge")
+        entries = rows.data, rows.indices + sum(widths[:j]), starts
+        return csr_array(entries, shape=(sum(heights), sum(widths)))
 
     def start(self, sources: Sequence[Source]) -> Motion:
         """Begin a march from rest."""

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, kron
 
 from fsi_dolfinx.coupling.body import Kinematics
 from fsi_dolfinx.coupling.schemes import Scheme
@@ -52,17 +51,14 @@ class PartMatrices:
             )
             self.branches.append(_Branches(stiffness.scaled(scale), weights, dt * rates, inverses))
 
-    def rows(self) -> csr_array:
-        """This rank's rows of M Θ + D + A S, with the modes' signs. Modes run fastest."""
+    def terms(self) -> list[tuple[Matrix, np.ndarray]]:
+        """M Θ + D + A S, as pairs of a matrix and its factor among the modes."""
         scheme = self.scheme
         terms = [(self.mass, scheme.inertia), (self.stiffness, scheme.integral)]
         terms += [(damping, np.eye(scheme.modes)) for damping in self.dampings]
         for stiffness, weights, _, inverses in self.branches:
             terms.append((stiffness, np.tensordot(weights, inverses, 1) @ scheme.integral))
-        signs = scheme.signs[:, None]
-        return csr_array(
-            sum(kron(m.rows(), signs * factor, format="bsr") for m, factor in terms if m)
-        )
+        return [(matrix, factor) for matrix, factor in terms if matrix]
 
 
 class Integrator:

@@ -62,7 +62,7 @@ class Loads:
         if loads:
             anywhere, on_a_solid = (
                 self._comm.allreduce(part.any(axis=1).astype(int))
-                for part in (self._vectors, self._vectors[:, active])
+                for part in (self.vectors, self.vectors[:, active])
             )
             if anywhere[on_a_solid == 0].any():
                 raise InputError("A load acts where there is no solid. Put it on a solid's wall.")
@@ -78,12 +78,12 @@ class Loads:
             self._assemble()
         with together(self._comm):
             factors = [incidence.moments(load.signal, np.zeros(1)) for load in self._loads]
-        return np.hstack(factors) @ self._vectors
+        return np.hstack(factors) @ self.vectors
 
     def _assemble(self) -> None:
         self._changes = form_changes([load.form for load in self._loads])
-        self._vectors = np.zeros((len(self._forms), self._size))
-        for row, form, places in zip(self._vectors, self._forms, self._places, strict=True):
+        self.vectors = np.zeros((len(self._forms), self._size))
+        for row, form, places in zip(self.vectors, self._forms, self._places, strict=True):
             vector = dolfinx.fem.assemble_vector(form)
             vector.scatter_reverse(dolfinx.la.InsertMode.add)
             row[places] = vector.array[: len(places)]

@@ -24,6 +24,7 @@ from fsi_dolfinx.parts.supports import PrescribedMotion, Supports
 from fsi_dolfinx.parts.unknowns import Field, fields_of
 from fsi_dolfinx.physics.sources import Load, Source, SupportMotion
 from fsi_dolfinx.runtime.linalg import Matrix
+from fsi_dolfinx.runtime.notices import quietly
 from fsi_dolfinx.runtime.parallel import together
 
 _LOSSES = 0.25  # what a lossy material's matrix and strains add to the bytes of the others
@@ -107,6 +108,16 @@ class Structure(Part):
     @override
     def forcing(self, sources: Sequence[Source], scheme: Scheme, units: Units) -> Forcing:
         return _StructureForcing(self, self._changes, sources, scheme, units.dt)
+
+    @override
+    def drives(self, sources: Sequence[Source]) -> list[np.ndarray]:
+        loads = [source for source in sources if isinstance(source, Load)]
+        with quietly():
+            forces = Loads(loads, self.spaces, self.domain.fixed_mesh, self.active).vectors
+        return [
+            *forces,
+            *(self.supports.values(x.bc) for x in sources if isinstance(x, SupportMotion)),
+        ]
 
     def cell_footprint(self, each: float, node_bytes: float) -> Footprint:
         """The footprint with `each` unknowns at a node, where three take `node_bytes`."""

@@ -15,9 +15,11 @@ from fsi_dolfinx.parts.footprint import Footprint
 from fsi_dolfinx.parts.part import Part
 from fsi_dolfinx.parts.rigid import RigidBody
 from fsi_dolfinx.parts.supports import NO_SOLID
+from fsi_dolfinx.parts.symmetry import is_even, twins_of
 from fsi_dolfinx.parts.unknowns import Field
 from fsi_dolfinx.physics.sources import Load, Source, SupportMotion
 from fsi_dolfinx.runtime.parallel import together
+from fsi_dolfinx.tdbem.images import Mirror
 
 
 class Target:
@@ -69,11 +71,22 @@ class Target:
         """What the cost model counts for all the parts."""
         return Footprint.combined([part.footprint() for part in self.parts])
 
-    def assemble(self, scheme: Scheme, units: Units) -> Dynamics:
+    def is_driven_evenly(self, sources: Sequence[Source], mirror: Mirror) -> bool:
+        """Whether the loads among some sources are their own images in a plane."""
+        for part in self.parts:
+            if drives := part.drives(sources):
+                twins = twins_of(part, mirror)
+                if not (twins and all(is_even(part, twins, shape) for shape in drives)):
+                    return False
+        return True
+
+    def assemble(self, scheme: Scheme, units: Units, mirrors: Sequence[Mirror] = ()) -> Dynamics:
         """Assemble the parts, and join them."""
         with together(self.port.comm):
             self.domain.fixed_mesh.check()
-        return TargetDynamics(self.parts, self.port, scheme, units) if self.parts else RigidBody()
+        if not self.parts:
+            return RigidBody(mirrors)
+        return TargetDynamics(self.parts, self.port, scheme, units, mirrors)
 
 
 def no_solid(needed_by: str) -> InputError:

@@ -131,6 +131,25 @@ class Unknowns:
         return np.moveaxis(mine.reshape(-1, *values.shape[2:]), 0, -1).copy()
 
 
+class Sites(NamedTuple):
+    """What a mirror needs to know of some unknowns."""
+
+    points: np.ndarray
+    kinds: np.ndarray  # numbers that tell those at one point apart
+    parities: np.ndarray  # (unknowns, 3): the factor, ±1, of each in a mirror across each axis
+
+
+def sites_of(fields: Mapping[str, Field], owned: int) -> Sites:
+    """The sites of the owned unknowns of some scalars, vectors and a rotation."""
+    labels = labels_of(fields)
+    parities = np.ones((len(labels), 3))
+    for name, (space, places, _) in fields.items():
+        if space.dofmap.index_map_bs == 3:
+            polar = 1 - 2 * np.eye(3)[np.arange(len(places)) % 3]
+            parities[places] = -polar if name == "rotation" else polar
+    return Sites(labels[:owned, :3], labels[:owned, 3], parities[:owned])
+
+
 def labels_of(fields: Mapping[str, Field]) -> np.ndarray:
     """A row for each unknown of a mixed space: its point, and which component of all it is."""
     labels = np.empty((sum(len(field.places) for field in fields.values()), 4))

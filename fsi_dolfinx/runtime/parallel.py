@@ -52,6 +52,11 @@ def unlimited(comm: MPI.Comm) -> MPI.Comm:
     return pkl5.Intracomm(comm)
 
 
+def own_share(comm: MPI.Comm, count: int) -> slice:
+    """This rank's part of so many items, when each rank takes as many."""
+    return slice(*(count * k // comm.size for k in (comm.rank, comm.rank + 1)))
+
+
 def concatenated(comm: MPI.Comm, part: np.ndarray) -> np.ndarray:
     """All ranks' rows, on every rank. Collective."""
     return np.concatenate(unlimited(comm).allgather(part))

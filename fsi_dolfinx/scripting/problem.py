@@ -167,7 +167,11 @@ class ScatteringProblem:
 
     @property
     def solver(self) -> PETSc.KSP:
-        """The KSP of the nest system. Reading it assembles and factors, as a march would."""
+        """The KSP of the nest system, with a solver of PETSc's own, which later marches use.
+
+        Reading it assembles and factors, as a march would.
+        """
+        self._discrete = self._discrete.general(petsc_alone=True)
         return self._discrete.model.factored().system.solver.ksp
 
     def march(self, sources: Sources, *, until: float) -> Iterator[State]:
@@ -194,7 +198,7 @@ class ScatteringProblem:
 def problem_of(discrete: Discretisation) -> ScatteringProblem:
     """The public face of a problem that the driver has made."""
     problem = ScatteringProblem.__new__(ScatteringProblem)
-    problem._discrete = discrete
+    problem._discrete = discrete.general()
     return problem
 
 

@@ -94,7 +94,8 @@ def solve(
         mesh: A function that takes `size`, `inner_size`, `per_turn` and `curved`, such as
             ``functools.partial(fsi.read_mesh, "part.step")``; or a mesh that is to be kept. The
             first call only measures the body: its size is huge, and any coarse mesh serves. If it
-            names `detail` too, small features are left out, where only an echo is asked for.
+            names `detail` too, small features are left out, where only an echo is asked for; and
+            if it names `symmetry`, the mirror planes of the problem are used.
         solid: One material, or a dict from the mesh's regions to materials. Or `Forms` on a mesh
             that is kept, whose degree is then chosen; or a function of the MeshData and a vector
             Lagrange space, which returns Forms whose displacement has that space's degree.
@@ -121,7 +122,7 @@ def solve(
         bcs: A function of the MeshData and that space, which returns the supports.
         flood_cavities: Whether the fluid fills the cavities too.
         settings: Any of `scheme`, `degree`, `split`, `step`, `size`, `inner_size`,
-            `per_turn`, `detail` and `distant_pairs` that are not to be chosen.
+            `per_turn`, `detail`, `symmetry` and `distant_pairs` that are not to be chosen.
         petsc_options: Replace the direct solve with MUMPS, as for a `ScatteringProblem`.
         petsc_options_prefix: That of the solver, in PETSc's database.
 
@@ -153,7 +154,7 @@ def solve(
     on_details = bcs or callable(sources) or isinstance(boundary, Mapping)
     on_details = on_details or any(probe.point is not None for probe in (probes or {}).values())
     scene = Scene(
-        geometry=_Mesher(mesh, not on_details and _takes_detail(mesh))
+        geometry=_Mesher(mesh, not on_details and _takes(mesh, "detail"))
         if callable(mesh)
         else GivenMesh(_checked_mesh(mesh)),
         contents=_Arguments(bodies, sources, bcs).on_mesh,
@@ -234,10 +235,10 @@ def _checked_mesh(data: Any) -> MeshData:
     return data
 
 
-def _takes_detail(make: Callable[..., MeshData]) -> bool:
-    """Whether a function names that argument, and the user has not bound it."""
+def _takes(make: Callable[..., MeshData], argument: str) -> bool:
+    """Whether a function names an argument, and the user has not bound it."""
     bound = getattr(make, "keywords", {})
-    return "detail" in inspect.signature(make).parameters.keys() - bound.keys()
+    return argument in inspect.signature(make).parameters.keys() - bound.keys()
 
 
 class _Mesher(NamedTuple):
@@ -251,7 +252,11 @@ class _Mesher(NamedTuple):
         return Meshed(_checked_mesh(data), remeshable=True)
 
     def meshed(self, sizes: Mapping[str, Any]) -> Meshed:
-        sizes = {name: value for name, value in sizes.items() if name != "detail" or value}
+        sizes = dict(sizes)
+        if not sizes["detail"]:
+            del sizes["detail"]
+        if not (sizes["symmetry"] and _takes(self.make, "symmetry")):
+            del sizes["symmetry"]
         return Meshed(_checked_mesh(self.make(**sizes, curved=True)), remeshable=True)
 
 

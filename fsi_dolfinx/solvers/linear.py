@@ -2,7 +2,7 @@
 
 import itertools
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -15,7 +15,8 @@ from petsc4py import PETSc
 
 from fsi_dolfinx.errors import InputError, SolverError, check_type
 from fsi_dolfinx.runtime.linalg import destroy_after, norms
-from fsi_dolfinx.solvers import mumps
+from fsi_dolfinx.solvers import mumps, panels
+from fsi_dolfinx.solvers.factor import Layout, PanelFactor
 
 ITERATIVE: Mapping[str, Any] = MappingProxyType(
     {
@@ -41,6 +42,8 @@ ITERATIVE: Mapping[str, Any] = MappingProxyType(
 multigrid and rigid-body modes in the solid, and a direct solve for φ and λ on the surface."""
 
 _EXACT = 1e-6  # the relative residual that a direct solve may leave
+_ROUNDED = 1e-11  # and that which the panel factor may, before MUMPS takes its place
+_MOST_RANKS = 4  # for the panel factor, since each rank holds all the panels that they share
 _ROOM = 40  # for MUMPS, at first
 _RETRIES = 4  # each of which doubles its workspace
 _serial_numbers = itertools.count()
@@ -54,6 +57,12 @@ class SolverOptions:
 
     options: Mapping[str, Any]
     prefix: str
+    petsc_alone: bool = False  # whether MUMPS factors even where the panel factor could
+
+    @property
+    def allow_panels(self) -> bool:
+        """Whether the choice of a direct solver is ours."""
+        return not (self.options or self.petsc_alone)
 
     @classmethod
     def checked(cls, options: Mapping[str, Any] | None, prefix: str | None) -> "SolverOptions":
@@ -138,6 +147,10 @@ class LinearSolver:
         blocks: The nest's matrices, the body's first. They are destroyed with the solver.
         symmetric: Whether LDLᵀ may serve.
         settings: The user's.
+        layout: Of the unknowns.
+
+    Attributes:
+        factor: The panel factor, unless a solver of PETSc's own is at work.
     """
 
     def __init__(
@@ -146,6 +159,7 @@ class LinearSolver:
         blocks: Sequence[Sequence[PETSc.Mat | None]],
         symmetric: bool,
         settings: SolverOptions,
+        layout: Layout,
     ) -> None:
         self._comm = comm
         self.matrix = PETSc.Mat().createNest(blocks, comm=comm)
@@ -157,7 +171,27 @@ class LinearSolver:
         owned = [block for row in blocks for block in row if block is not None]
         destroy_after(self, comm, *owned, *self._fields, self.matrix, self._right, self._solution)
 
-        options = settings.with_defaults(symmetric)
+        self.factor: PanelFactor | None = None
+        if symmetric and settings.allow_panels and comm.size <= _MOST_RANKS and panels.can_order():
+            self._use_panels(PanelFactor(comm, blocks, layout))
+        if self.factor is None:
+            self._use_petsc(settings, settings.with_defaults(symmetric))
+
+    def _use_panels(self, factor: PanelFactor) -> None:
+        """Take a factor, if it did well without pivoting between its panels."""
+        self.ksp = PETSc.KSP().create(self._comm)
+        self.ksp.setOperators(self.matrix)
+        self.ksp.setType("preonly")
+        self.ksp.pc.setType("python")
+        self.ksp.pc.setPythonContext(factor)
+        if self._residual(lambda right: factor.solved(right[:, None])[:, 0]) <= _ROUNDED:
+            self.factor = factor
+            destroy_after(self, self._comm, self.ksp)
+        else:
+            logger.info("The step matrix needs more pivoting, so MUMPS factors it.")
+            self.ksp.destroy()
+
+    def _use_petsc(self, settings: SolverOptions, options: dict[str, Any]) -> None:
         for retries_left in reversed(range(_RETRIES + 1)):
             with settings.in_database(options):
                 self.ksp = self._set_up(options, settings.prefix)
@@ -198,17 +232,22 @@ class LinearSolver:
         ksp.solve(self._right, self._solution)  # some solvers read their options only now
         return ksp
 
-    def _check_exact(self) -> None:
-        """Nothing else looks at the residual of a method that does not iterate."""
+    def _residual(self, solve: Callable[[np.ndarray], np.ndarray]) -> float:
+        """The relative one that a way to solve leaves, for a random solution."""
         self._solution.array[:] = np.random.default_rng(0).standard_normal(self._right.local_size)
         self.matrix.mult(self._solution, self._right)
         wanted = self._right.array.copy()
-        self._solve_one(np.split(wanted, self._cuts), step=0)
+        self._solution.array[:] = solve(wanted)
         self.matrix.mult(self._solution, self._right)
         residual, size = norms(self._comm, self._right.array - wanted, wanted)
-        if not residual <= _EXACT * size:
+        return residual / size
+
+    def _check_exact(self) -> None:
+        """Nothing else looks at the residual of a method that does not iterate."""
+        residual = self._residual(lambda right: np.concatenate(self._solve_one([right], step=0)))
+        if not residual <= _EXACT:
             raise InputError(
-                f"With these petsc_options a solve leaves a residual of {residual / size:.1e}. Use "
+                f"With these petsc_options a solve leaves a residual of {residual:.1e}. Use "
                 "pc_type lu (cholesky does not suit the `paper` scheme), or an iterating ksp_type."
             )
 

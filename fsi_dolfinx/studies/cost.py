@@ -36,8 +36,8 @@ _SAMPLED = 4e3  # the same for distant pairs, beside a past of samples
 _LISTENER = 150  # bytes for a listener and a node, where its weights are stored
 _VECTORS = 0.03  # a march's vectors in the body, as a part of its matrices
 # Bytes a second on one core: assembled once, then summed and solved with each step.
-_ASSEMBLED, _MATRICES, _SUMMED, _SOLVED = 7e7, 2.5e8, 1e10, 5e9
-_FACTORED = 8e7  # the bytes of a factor that takes a second; the time grows as their power 4/3
+_ASSEMBLED, _MATRICES, _SUMMED, _SOLVED = 7e7, 2.5e8, 1e10, 8e9
+_FACTORED = 1.4e8  # the bytes of a factor that takes a second; the time grows as their power 4/3
 _A_RUN, _A_STEP = 0.1, 0.003  # seconds, however small the problem
 _SCALING = 0.6  # the time falls as this power of the ranks
 _DISTANT = 6e8  # pairs times samples a second
@@ -83,6 +83,7 @@ def cost_of(
     direct: bool,
     near_zone: NearZone | None,
     images: Sequence[Image],
+    sectors: int = 1,
 ) -> Cost:
     """Estimate the cost of a target with a `step` of cΔt, solved directly or not. Collective."""
     comm, surface = body.port.comm, body.port.surface
@@ -112,14 +113,16 @@ def cost_of(
         partners = sum(nodes - near_zone.partners(image) for image in (ITSELF, *images))
         distant = near_zone.step * nodes * partners / 2 / _DISTANT
     program = comm.allreduce(_PROGRAM + past + storage.scratch * thread_count(comm))
+    pairs = storage.pairs / (1 if near_zone else sectors)
+    factor /= sectors
     return Cost(
-        Memory(storage.pairs, lag_zero, factor, solid, program),
+        Memory(pairs, lag_zero, factor, solid, program),
         comm.size * past + _VECTORS * solid,
         listener * (1 + len(images)),
-        (storage.pairs + lag_zero) / _ASSEMBLED
+        (pairs + lag_zero / sectors) / _ASSEMBLED
         + solid / _MATRICES
         + (factor / _FACTORED) ** (4 / 3),
-        storage.pairs / _SUMMED + factor / _SOLVED + distant,
+        pairs / _SUMMED + factor / _SOLVED + distant,
     )
 
 

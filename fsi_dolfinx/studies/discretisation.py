@@ -1,6 +1,7 @@
 """A scene on one mesh with one plan: checked and costed, but not yet assembled."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,8 +16,9 @@ from fsi_dolfinx.studies.cost import Cost
 from fsi_dolfinx.studies.plan import Plan
 from fsi_dolfinx.studies.scene import Contents, Meshed, Scene
 from fsi_dolfinx.studies.storage import StorageChoice
+from fsi_dolfinx.studies.symmetry import mirrors_of_problem
 from fsi_dolfinx.tdbem.exterior import Exterior
-from fsi_dolfinx.tdbem.images import images_in_range
+from fsi_dolfinx.tdbem.images import Mirror, images_in_range
 from fsi_dolfinx.tdbem.kernels.rules import FINEST
 
 MOST_STEPS = 10_000_000
@@ -64,7 +66,8 @@ class Discretisation:
                 "Multigrid suits solids alone. With shells, fluid regions or boundaries, use "
                 "the direct solver."
             )
-        made = cls(scene, mesh, plan, *_model(scene, plan, target, reach=0.0))
+        mirrors = mirrors_of_problem(scene, target, contents.sources, plan.symmetry or "")
+        made = cls(scene, mesh, plan, *_model(scene, plan, target, mirrors, reach=0.0))
         crossing = float(np.median(target.port.surface.sizes)) / made.model.units.length
         if crossing > _LONGEST_CROSSING:
             warn_accuracy(
@@ -103,20 +106,37 @@ class Discretisation:
         images = images_in_range(port.mirrors, port.surface.points, reach)
         if len(images) <= len(self.model.exterior.images):
             return self
-        model, cost = _model(self.scene, self.plan, self.model.body, reach)
+        model, cost = _model(self.scene, self.plan, self.model.body, self.model.mirrors, reach)
         return replace(self, model=model, cost=cost)
 
+    def general(self, petsc_alone: bool = False) -> "Discretisation":
+        """This problem for any sources, and if so asked with a solver of PETSc's own."""
+        options = self.scene.solver
+        if petsc_alone and options.allow_panels:
+            options = replace(options, petsc_alone=True)
+        scene = replace(self.scene, solver=options)
+        return replace(self, scene=scene, model=self.model.general(options))
 
-def _model(scene: Scene, plan: Plan, target: Target, reach: float) -> tuple[Model[Target], Cost]:
+
+def _model(
+    scene: Scene, plan: Plan, target: Target, mirrors: Sequence[Mirror], reach: float
+) -> tuple[Model[Target], Cost]:
     """The fastest model of a target that fits in memory and meets the tolerance."""
     port, units = target.port, Units(scene.fluid, plan.step)
     images = images_in_range(port.mirrors, port.surface.points, reach)
     choice = StorageChoice(
-        target, SCHEMES[plan.scheme], units.length, scene.solver.direct, scene.distant_pairs, images
+        target,
+        SCHEMES[plan.scheme],
+        units.length,
+        scene.solver.direct,
+        scene.distant_pairs,
+        images,
+        2 ** len(mirrors),
     )
     scheme, near_zone, cost = choice.chosen(scene.tolerance)
     exterior = Exterior(port.surface, units.length, scheme.basis, port.comm, near_zone, images)
-    return Model(target, exterior, scheme, units, scene.solver, scene.ambient_pressure), cost
+    rest = scene.solver, scene.ambient_pressure, scene.stopwatch, mirrors
+    return Model(target, exterior, scheme, units, *rest), cost
 
 
 def _check_scheme(scene: Scene, plan: Plan) -> None:

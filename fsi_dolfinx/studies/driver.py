@@ -52,7 +52,7 @@ class Study:
             mesh = self._mesh({name: scene.settings.get(name) for name in MESH_SETTINGS})
             self.run = self._set_up(scene, mesh, with_defaults(scene.settings))
             return
-        with quietly():
+        with quietly(), scene.stopwatch.timing("meshing"):
             coarse = scene.geometry.coarse()
         planner = self._planner(coarse)
 
@@ -119,7 +119,7 @@ class Study:
         with quietly():
             contents = scene.contents(mesh.data, 1)
         signals = signals_at(mesh.data.mesh, contents.sources) if scene.probes else []
-        needs = Requirements.of(scene, contents.sections, signals, mesh.data)
+        needs = Requirements.of(scene, contents, signals, mesh.data)
         given = dict(scene.settings)
         if scene.solver.multigrid:
             given.setdefault("scheme", "energy")
@@ -134,7 +134,7 @@ class Study:
         """The mesh of some sizes. Its notices wait until it is used for more than `planning`."""
         if self._last_mesh is None or self._last_mesh[0] != sizes:
             start = time.monotonic()
-            with held_back() as self._notices:
+            with held_back() as self._notices, self.scene.stopwatch.timing("meshing"):
                 self._last_mesh = sizes, self.scene.geometry.meshed(sizes)
             self._meshing = time.monotonic() - start
         while self._notices and not planning:

@@ -100,7 +100,7 @@ class Estimate:
             causes.append("the shock front, which no mesh resolves")
         if not planner.remeshable:
             causes.append("the given mesh")
-        if given := sorted(planner.given.keys() - {"scheme"}):
+        if given := sorted(planner.given.keys() - {"scheme", "symmetry"}):
             causes.append(f"the given {', '.join(given)}")
         if _is_stress(self._run, worst):
             causes.append("the stress, which has no finite value at a corner or a support's edge")

@@ -10,11 +10,12 @@ import numpy as np
 
 from fsi_dolfinx.coupling.schemes import SCHEMES
 from fsi_dolfinx.errors import InputError, unknown
+from fsi_dolfinx.meshing.sizing import check_symmetry
 from fsi_dolfinx.parts.solid import DEGREES
 from fsi_dolfinx.runtime import compat
 
 SPLITS = range(1, 9)
-MESH_SETTINGS = "size", "inner_size", "per_turn", "detail"
+MESH_SETTINGS = "size", "inner_size", "per_turn", "detail", "symmetry"
 _STEPS_A_PERIOD = 12  # at the top of the signals' band, for the default step
 _SHORTEST = 0.1  # the default step, in element sizes over c: beyond this the mesh is the limit
 
@@ -31,13 +32,14 @@ class Plan:
     inner_size: float | None = None
     per_turn: float | None = None
     detail: float | None = None
+    symmetry: str | None = None
 
     def __str__(self) -> str:
         mesh = f"size {self.size:g} m, " if self.size else ""
         return f"{mesh}degree {self.degree}, split {self.split}, step {self.step:g} s"
 
     @property
-    def sizes(self) -> dict[str, float | None]:
+    def sizes(self) -> dict[str, Any]:
         """The mesh's settings, by name."""
         return {name: getattr(self, name) for name in MESH_SETTINGS}
 
@@ -51,6 +53,7 @@ def check_settings(given: Mapping[str, Any]) -> None:
     """Raise `InputError` if some settings have a scheme, a degree or a split that there is not."""
     if given.get("scheme", "energy") not in list(SCHEMES):
         raise InputError(unknown("scheme", given["scheme"], SCHEMES))
+    check_symmetry("symmetry", given.get("symmetry", ""))
     for name, allowed in ("degree", DEGREES), ("split", SPLITS):
         value = given.get(name, allowed[0])
         if value not in allowed or isinstance(value, bool):

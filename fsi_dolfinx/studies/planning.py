@@ -30,7 +30,8 @@ from fsi_dolfinx.physics.signals import (
 )
 from fsi_dolfinx.studies.layers import coats
 from fsi_dolfinx.studies.plan import MESH_SETTINGS, SPLITS, Plan, rounded
-from fsi_dolfinx.studies.scene import Scene
+from fsi_dolfinx.studies.scene import Contents, Scene
+from fsi_dolfinx.studies.symmetry import allowed_axes
 from fsi_dolfinx.tdbem.images import Mirror
 from fsi_dolfinx.wetting.walls import middle_walls
 
@@ -69,12 +70,13 @@ class Requirements(NamedTuple):
     comm: MPI.Comm
     coats: Mapping[int, float]  # the thickness of each, by its place among the sections
     simplifiable: bool  # whether small features may be left out
+    symmetry: str  # the axes across which the sources allow a mirror plane
 
     @classmethod
     def of(
         cls,
         scene: Scene,
-        sections: Sequence[Section],
+        contents: Contents,
         signals: Sequence[TimeFunction],
         data: MeshData,
     ) -> "Requirements":
@@ -90,14 +92,15 @@ class Requirements(NamedTuple):
         return cls(
             scene.tolerance,
             scene.fluid,
-            sections,
+            contents.sections,
             band,
             echo,
             scene.until,
             jumps,
             data.mesh.comm,
-            coats(data, sections),
+            coats(data, contents.sections),
             simplifiable,
+            allowed_axes(scene, contents.sources),
         )
 
     @property
@@ -207,6 +210,7 @@ class Planner:
                 "inner_size": max(outer, rounded(min(_GROWTH * outer, inner))),
                 "per_turn": 0.0 if "size" in self.given else rounded(turn * fineness),
                 "detail": rounded(min(detail, outer / 2)) if simplified else None,
+                "symmetry": None if "size" in self.given else needs.symmetry or None,
             }
             return {name: self.given.get(name, value) for name, value in chosen.items()}
 

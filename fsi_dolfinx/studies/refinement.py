@@ -140,7 +140,9 @@ class Refinement:
             order = self._planner.scheme.order - 0.5
         needed = (self.estimate / tolerance) ** (1 / order)
         factor = min(max(_MARGIN * needed, _FACTORS[0]), _FACTORS[1])
-        restricted = self._planner.given.keys() - {"scheme"} or not self._planner.remeshable
+        restricted = (
+            self._planner.given.keys() - {"scheme", "symmetry"} or not self._planner.remeshable
+        )
         slow = order < SMOOTH and needed > _HOPELESS and self._rounds > 1
         stalled = self.estimate > _STALLED * before and (restricted or order < SMOOTH)
         if worst == STRENGTH and answers.truncation_error > self.estimate / 2:

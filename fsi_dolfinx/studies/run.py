@@ -206,7 +206,8 @@ class Run:
 
     def start(self) -> March:
         """Assemble and factor if need be, and begin the march of `sources` from rest."""
-        march = March(self.model, self.sources, self._until, self._reach)
+        with self.model.stopwatch.timing("assembly"):
+            march = March(self.model, self.sources, self._until, self._reach)
         if march.signals.fronts:
             note_front(march.signals.rise)
         return march
@@ -243,5 +244,6 @@ class Run:
 
     def complete(self) -> Answers:
         """March from rest, and keep only the answers."""
-        rows = [self.sampler.read(frame) for frame in self.frames(self.start())]
-        return self.answers(np.concatenate(rows))
+        with self.model.stopwatch.timing("output"):
+            rows = [self.sampler.read(frame) for frame in self.frames(self.start())]
+            return self.answers(np.concatenate(rows))

@@ -15,6 +15,7 @@ from fsi_dolfinx.physics.charges import Sources
 from fsi_dolfinx.physics.materials import Fluid
 from fsi_dolfinx.physics.probes import Probe
 from fsi_dolfinx.post.echo import EchoRequest
+from fsi_dolfinx.runtime.stopwatch import Stopwatch
 from fsi_dolfinx.solvers.linear import SolverOptions
 from fsi_dolfinx.studies.plan import check_settings
 from fsi_dolfinx.tdbem.images import Mirror
@@ -40,7 +41,7 @@ class Geometry(Protocol):
         """Any mesh that serves to measure the bodies."""
 
     def meshed(self, sizes: Mapping[str, Any]) -> Meshed:
-        """The mesh with a plan's `size`, `inner_size`, `per_turn` and `detail`."""
+        """The mesh with a plan's `size`, `inner_size`, `per_turn`, `detail` and `symmetry`."""
 
 
 class GivenMesh(NamedTuple):
@@ -85,6 +86,7 @@ class Scene:
         settings: Those of a `Plan` that are given. The driver chooses the others.
         distant_pairs: As for a `ScatteringProblem`.
         solver: The options of the linear solver.
+        stopwatch: Which all its runs share.
     """
 
     geometry: Geometry
@@ -101,6 +103,7 @@ class Scene:
     settings: Mapping[str, Any] = field(default_factory=dict)
     distant_pairs: bool | float | None = None
     solver: SolverOptions = field(default_factory=lambda: SolverOptions.checked(None, None))
+    stopwatch: Stopwatch = field(default_factory=Stopwatch)
 
     def __post_init__(self) -> None:
         check_type("fluid", self.fluid, Fluid)

@@ -38,6 +38,7 @@ class StorageChoice:
         direct: Whether the step matrix is factored whole.
         distant_pairs: The user's wish, or None for none.
         images: Of the bodies.
+        sectors: Of the bodies, which are mirror images of the one that is solved for.
     """
 
     body: Target
@@ -46,6 +47,7 @@ class StorageChoice:
     direct: bool
     distant_pairs: bool | float | None
     images: Sequence[Image]
+    sectors: int = 1
 
     def chosen(self, tolerance: float | None = None) -> PairStorage:
         """The storage that was asked for, or the best. Raises `TooLargeError` unless it fits."""
@@ -96,5 +98,7 @@ class StorageChoice:
 
     def _with(self, near_zone: NearZone | None) -> PairStorage:
         scheme = damped(self.scheme) if near_zone else self.scheme
-        cost = cost_of(self.body, self.step, scheme, self.direct, near_zone, self.images)
+        cost = cost_of(
+            self.body, self.step, scheme, self.direct, near_zone, self.images, self.sectors
+        )
         return PairStorage(scheme, near_zone, cost)

@@ -9,6 +9,7 @@ import dolfinx
 import numpy as np
 from scipy.sparse import csr_array
 
+from fsi_dolfinx.runtime.parallel import own_share
 from fsi_dolfinx.tdbem import Surface
 from fsi_dolfinx.tdbem.images import Mirror
 from fsi_dolfinx.tdbem.immersed import waterlines
@@ -45,8 +46,7 @@ class Port:
     @cached_property
     def owned(self) -> slice:
         """The nodes whose rows of the step matrix are on this rank."""
-        count = len(self.positions)
-        return slice(*(count * k // self.comm.size for k in (self.comm.rank, self.comm.rank + 1)))
+        return own_share(self.comm, len(self.positions))
 
     @cached_property
     def mirrors(self) -> list[Mirror]:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,6 +85,12 @@ def meshed(
         try:
             elements = in_gmsh(job, sizing, attempt._replace(removing=removing), *arguments)
         except MeshingError as error:
+            if sizing.symmetry and not isinstance(
+                error, AwkwardFaceError
+            ):  # the cut may be to blame
+                sizing = replace(sizing, symmetry="")
+                waiting.insert(0, attempt)
+                continue
             if first is None and isinstance(error, FaceError) and (found := otherwise()):
                 return found
             if isinstance(error, AwkwardFaceError):

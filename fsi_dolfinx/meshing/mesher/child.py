@@ -3,20 +3,49 @@
 import logging.handlers
 import os
 import pickle
+import select
+import signal
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from fsi_dolfinx.errors import InputError
 
+_IDLE_SECONDS = 60.0  # after which the server gives its memory back
 
-def main(name: str) -> None:
+
+def serve() -> None:
+    """Fork for each folder that is named on the input, and answer with the child's status."""
+    answers = os.dup(1)
+    os.dup2(2, 1)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
+    while select.select([0], [], [], _IDLE_SECONDS)[0] and (name := os.read(0, 2**16)):
+        folder = Path(os.fsdecode(name.rstrip(b"\0")))
+        directory, environment, sys.path[:] = pickle.loads((folder / "setting").read_bytes())
+        with suppress(Exception):  # what is imported here serves later children too
+            pickle.loads((folder / "job").read_bytes())
+            import gmsh  # noqa: F401
+        if child := os.fork():
+            status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+            os.write(answers, b"%d\n" % status)
+            continue
+        os.close(answers)
+        for stream in (1, 2):
+            os.dup2(os.open(folder / "log", os.O_WRONLY | os.O_APPEND), stream)
+        os.chdir(directory)
+        os.environ.clear()
+        os.environ.update(environment)
+        sys.argv[1:] = [str(folder)]
+        _do(folder)
+    os._exit(0)
+
+
+def _do(folder: Path) -> None:
     """Do the job that is in a folder, and leave its result there."""
-    folder = Path(name)
     threading.Thread(target=_end_with_the_parent, daemon=True).start()
     notices = logging.handlers.BufferingHandler(capacity=10**6)
     logger = logging.getLogger("fsi_dolfinx")
@@ -55,7 +84,7 @@ def _end_with(result: Any, said: list[tuple[int, str]]) -> None:
 
 
 def _end_with_the_parent() -> None:
-    os.read(0, 1)
+    select.select([0], [], [])  # nothing is sent during a job, so this is the input's end
     os._exit(1)
 
 

@@ -4,7 +4,7 @@ gmsh meshes each wall on its own, so the facets of a thin wall cross unless they
 Facets that lie over each other cannot cross, however large they are.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from fsi_dolfinx.meshing.elements import EDGES, VOLUMES, Block, Elements, Key
 from fsi_dolfinx.meshing.mesher.extraction import checked, elements
 from fsi_dolfinx.meshing.mesher.limits import FILLING, mesh_within
 from fsi_dolfinx.meshing.mesher.process import MeshingError
-from fsi_dolfinx.meshing.mesher.tips import Groups
+from fsi_dolfinx.meshing.mesher.tips import Entity, Groups
 
 _THIN = 0.5  # of a facet's longest edge: the thickest layer that one cell spans
 _SKIN = 0.03  # of the radius of a sphere of its area
@@ -21,29 +21,49 @@ _COVERED = 0.05  # by which the copy's share of its wall's area may differ from 
 _PRISM = np.array([[0, 1, 2, 5], [0, 1, 4, 5], [0, 3, 4, 5]])  # conforming, if corners are sorted
 
 
-def is_thin(gmsh: Any) -> bool:
-    """Whether the model has nested walls, of which the outer two are very near each other."""
+class Nest(NamedTuple):
+    """The faces of each wall from the outside in, and the solid behind each, if there is one."""
+
+    walls: list[list[int]]
+    solids: list[int]
+
+    @property
+    def has_core(self) -> bool:
+        """Whether the innermost wall is filled."""
+        return len(self.solids) == len(self.walls)
+
+    def among(self, pieces: dict[Entity, list[Entity]]) -> "Nest":
+        """The same walls after a cut, which has left these pieces of each entity."""
+        walls = [[tag for face in wall for _, tag in pieces[2, face]] for wall in self.walls]
+        return Nest(walls, [pieces[3, solid][0][1] for solid in self.solids])
+
+
+def thin_nest(gmsh: Any) -> Nest | None:
+    """The model's nested walls, if the outer two are very near each other."""
     try:
-        walls, solids = _nested_walls(gmsh)
+        nest = nested_walls(gmsh)
     except MeshingError:
-        return False
-    area = sum(gmsh.model.occ.getMass(2, face) for face in walls[0])
-    return bool(gmsh.model.occ.getMass(3, solids[0]) / area < _SKIN * np.sqrt(area / (4 * np.pi)))
+        return None
+    area = sum(gmsh.model.occ.getMass(2, face) for face in nest.walls[0])
+    thickness = gmsh.model.occ.getMass(3, nest.solids[0]) / area
+    return nest if thickness < _SKIN * np.sqrt(area / (4 * np.pi)) else None
 
 
-def in_layers(gmsh: Any, groups: Groups, least: float, size: float, seconds: float) -> Elements:
+def in_layers(
+    gmsh: Any, nest: Nest, groups: Groups, least: float, size: float, seconds: float
+) -> Elements:
     """Mesh the outer wall to second order, copy that to the inner ones, and fill any core."""
-    from scipy.spatial import KDTree
-
-    walls, solids = _nested_walls(gmsh)
+    walls, solids = nest
     if not all(groups[3, solid] for solid in solids):
         raise MeshingError("a solid is in no group")
     mesh_within(gmsh, 2, least, size, seconds)
     gmsh.model.mesh.setOrder(2)
     outer = elements(gmsh, groups, [(2, face) for face in walls[0]])
     points, blocks = _layered(gmsh, outer, walls, solids, groups)
-    if len(solids) < len(walls):
+    if not nest.has_core:
         return Elements(points, blocks)
+    from scipy.spatial import KDTree
+
     used, triangles = np.unique(
         np.vstack([block.corners for block in blocks[-len(walls[-1]) :]]), return_inverse=True
     )
@@ -61,8 +81,8 @@ def in_layers(gmsh: Any, groups: Groups, least: float, size: float, seconds: flo
     return Elements(np.vstack([points, core.points]), blocks)
 
 
-def _nested_walls(gmsh: Any) -> tuple[list[list[int]], list[int]]:
-    """The faces of each wall from the outside in, and the solid behind each, if there is one."""
+def nested_walls(gmsh: Any) -> Nest:
+    """The model as layers. Raises `MeshingError` if it is none."""
     model, occ = gmsh.model, gmsh.model.occ
     if not (solids := model.getEntities(3)) or set(solids) - set(occ.getEntities(3)):
         raise MeshingError("it is not all solids of CAD")
@@ -84,7 +104,7 @@ def _nested_walls(gmsh: Any) -> tuple[list[list[int]], list[int]]:
         walls += loops[tag][1:]
     if len(walls) < 2:
         raise MeshingError("it has no inner wall")
-    return walls, order
+    return Nest(walls, order)
 
 
 def _layered(

@@ -1,8 +1,7 @@
 """Meshing gmsh's model at a size."""
 
 import itertools
-from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,13 +12,14 @@ from fsi_dolfinx.meshing.elements import (
     Elements,
     find_rows,
 )
-from fsi_dolfinx.meshing.mesher import features, layers
+from fsi_dolfinx.meshing.mesher import features, layers, mirroring
 from fsi_dolfinx.meshing.mesher.attempts import Attempt
 from fsi_dolfinx.meshing.mesher.extraction import checked, elements, with_curves
 from fsi_dolfinx.meshing.mesher.limits import FILLING, check_count, mesh_within, seconds_for
 from fsi_dolfinx.meshing.mesher.preparation import prepared
 from fsi_dolfinx.meshing.mesher.process import MeshingError
 from fsi_dolfinx.meshing.mesher.tessellation import tessellated
+from fsi_dolfinx.meshing.mesher.tips import Groups
 from fsi_dolfinx.meshing.sizing import Sizing
 
 _CELLS_A_CUBE = 4.0  # the fewest that gmsh puts in a cube of the size
@@ -29,12 +29,18 @@ _FINEST = 1 / 8  # of the size: the least that curvature may ask for, since a ti
 _SIDES = list(itertools.combinations(range(4), 3))
 
 
+class _Limits(NamedTuple):
+    least: float  # size
+    size: float
+    seconds: float
+
+
 def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = None) -> Elements:
     """Mesh the model at the size given, or at its own, unless the result could not be solved.
 
     A model that has faces alone gets triangles alone, as does one of which nothing is filled.
     """
-    option, name = gmsh.option, gmsh.model.getCurrent()
+    option = gmsh.option
     if not gmsh.model.getEntities(2):
         raise InputError("It has no volume. Close its surfaces into a solid.")
     diagonal = float(
@@ -69,13 +75,50 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
         least = max(least, _FINEST * min(size, diagonal / 10) * min(1, 18 / per_turn))
         if fillets is not None:
             least = max(least, min(sizing.detail, size) * min(1, 18 / per_turn))
+    nest = None
     if attempt.layered:
-        return _shrunk(layers.in_layers(gmsh, groups, least, size, seconds), growth)
-    if attempt.is_first and sizing.curved and per_turn and layers.is_thin(gmsh):
-        with suppress(MeshingError):  # gmsh may well fill such a wall, with cells that cannot curve
-            return _shrunk(layers.in_layers(gmsh, groups, least, size, seconds), growth)
+        nest = layers.nested_walls(gmsh)
+    elif attempt.is_first and sizing.curved and per_turn:
+        nest = layers.thin_nest(
+            gmsh
+        )  # gmsh may well fill such a wall, with cells that cannot curve
+    sector = None
+    if sizing.symmetry and _may_be_cut(gmsh, groups, nest):
+        sector = mirroring.cut_to_a_sector(gmsh, groups, sizing.symmetry, diagonal)
+    if sector:
+        groups, nest = sector.labels(), nest and nest.among(sector.pieces)
+    found = _cells(gmsh, sizing, attempt, groups, nest, _Limits(least, size, seconds))
+    if sector:
+        return _shrunk(sector.whole(found), growth)
+    return with_curves(gmsh, found) if sizing.fill == "shells" else _shrunk(found, growth)
+
+
+def _may_be_cut(gmsh: Any, groups: Groups, nest: layers.Nest | None) -> bool:
+    """A cut would lose named curves, and the sizes that a script gives to its points."""
+    whole = all(keys for (dimension, _), keys in groups.items() if dimension == 3)
+    lost = gmsh.model.getPhysicalGroups(1) or features.has_own_sizes(gmsh)
+    return whole and not lost and not (nest and nest.has_core)
+
+
+def _cells(
+    gmsh: Any,
+    sizing: Sizing,
+    attempt: Attempt,
+    groups: Groups,
+    nest: layers.Nest | None,
+    limits: _Limits,
+) -> Elements:
+    """Mesh the model in layers, if it has a `nest` that allows it, and else freely."""
+    option, name = gmsh.option, gmsh.model.getCurrent()
+    if nest:
+        try:
+            return layers.in_layers(gmsh, nest, groups, *limits)
+        except MeshingError:
+            if attempt.layered:
+                raise
         gmsh.model.setCurrent(name)
         gmsh.model.mesh.clear()
+    faces_first = bool(sizing.per_turn or attempt.per_turn or sizing.inner_size)
     factor = option.getNumber("Mesh.MeshSizeFactor")
     extends = option.getNumber("Mesh.MeshSizeExtendFromBoundary")
     for nudge in _NUDGES:
@@ -83,13 +126,12 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
             gmsh.model.mesh.clear()
             option.setNumber("Mesh.MeshSizeFactor", nudge * factor)
             option.setNumber("Mesh.MeshSizeExtendFromBoundary", extends)
-        _fill(gmsh, sizing, least, size, bool(per_turn or sizing.inner_size), seconds)
+        _fill(gmsh, sizing, limits, faces_first)
         if not (sizing.curved and 0 < _caps(elements(gmsh)) <= _FEW_CAPS):
             break
     if sizing.curved:
         gmsh.model.mesh.setOrder(2)
-    found = checked(gmsh, groups)
-    return with_curves(gmsh, found) if sizing.fill == "shells" else _shrunk(found, growth)
+    return checked(gmsh, groups)
 
 
 def _shrunk(found: Elements, growth: float) -> Elements:
@@ -100,9 +142,8 @@ def _shrunk(found: Elements, growth: float) -> Elements:
     return found._replace(points=middle + (found.points - middle) / np.cbrt(1 + growth))
 
 
-def _fill(
-    gmsh: Any, sizing: Sizing, least: float, size: float, faces_first: bool, seconds: float
-) -> None:
+def _fill(gmsh: Any, sizing: Sizing, limits: _Limits, faces_first: bool) -> None:
+    least, size, seconds = limits
     if faces_first:
         mesh_within(gmsh, 2, least, size, seconds)
         check_count(sum(len(block.nodes) for block in elements(gmsh).blocks), sizing.memory)

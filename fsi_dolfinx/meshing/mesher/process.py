@@ -2,16 +2,21 @@
 
 gmsh keeps its options, its parser's variables and OpenCASCADE's unit for the life of a process,
 resets signal handlers, and may exit or crash. In a child, none of that reaches a user's own gmsh
-session or the run.
+session or the run. Loading gmsh takes longer than most meshes, so each child is a fork of one
+server that has loaded it.
 """
 
+import atexit
 import logging
 import os
 import pickle
+import select
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,8 +26,8 @@ T = TypeVar("T")
 
 # The child must not join the parent's MPI job, by mpi4py or by a gmsh that is linked to MPI.
 _START = (
-    "import sys; sys.modules['mpi4py.MPI'] = None; sys.path[:] = sys.argv[2:]; "
-    "from fsi_dolfinx.meshing.mesher.child import main; main(sys.argv[1])"
+    "import sys; sys.modules['mpi4py.MPI'] = None; sys.path[:] = sys.argv[1:]; "
+    "from fsi_dolfinx.meshing.mesher.child import serve; serve()"
 )
 _OF_THE_JOB = ("PMI_", "PMIX_", "OMPI_", "ORTE_", "HYDI_", "HYDRA_", "MPIR_", "SLURM_")
 _OF_THE_USER = ("OMPI_ALLOW_", "OMPI_MCA_btl")
@@ -48,18 +53,10 @@ def in_gmsh(job: Callable[..., T], *arguments: Any) -> T:
     }
     with tempfile.TemporaryDirectory(prefix="fsi_dolfinx_") as name:
         folder = Path(name)
+        (folder / "setting").write_bytes(pickle.dumps((Path.cwd(), environment, sys.path)))
         (folder / "job").write_bytes(pickle.dumps((job, arguments)))
-        with (
-            (folder / "log").open("wb") as log,
-            subprocess.Popen(
-                [sys.executable, "-c", _START, name, *map(str, sys.path)],
-                stdin=subprocess.PIPE,  # when it closes, the child ends
-                stdout=log,
-                stderr=log,
-                env=environment,
-            ) as child,
-        ):
-            status = _waited_for(child)
+        (folder / "log").touch()
+        status = _SERVER.run(folder, environment)
         if not (folder / "result").exists():
             if status == 0:
                 raise InputError("It makes gmsh exit. Remove `Exit;` from the script.")
@@ -73,11 +70,57 @@ def in_gmsh(job: Callable[..., T], *arguments: Any) -> T:
     return result
 
 
-def _waited_for(child: subprocess.Popen) -> int:
-    waited = 0
-    while True:
-        try:
-            return child.wait(_PATIENCE)
-        except subprocess.TimeoutExpired:
+class _Server:
+    """The process that forks the children. It ends when its input closes, or stays silent."""
+
+    def __init__(self) -> None:
+        self._process: Any = None
+        self._lock = threading.Lock()
+        atexit.register(self.close)
+
+    def run(self, folder: Path, environment: dict[str, str]) -> int:
+        """Have the job in a folder done, and return the child's status."""
+        with self._lock:
+            try:
+                status = self._asked(folder) if self._process else None
+                if status is None:
+                    self.close()
+                    self._start(folder, environment)
+                    status = self._asked(folder)
+                return self._process.wait() if status is None else status
+            except BaseException:
+                self.close()
+                raise
+
+    def _start(self, folder: Path, environment: dict[str, str]) -> None:
+        with (folder / "log").open("ab") as log:
+            self._process = subprocess.Popen(
+                [sys.executable, "-c", _START, *map(str, sys.path)],
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                env=environment | {"OPENBLAS_NUM_THREADS": "1"},  # threads and forks do not mix
+            )
+
+    def _asked(self, folder: Path) -> int | None:
+        """The child's status, or None if the server has ended."""
+        with suppress(BrokenPipeError):
+            self._process.stdin.write(os.fsencode(folder) + b"\0")
+        waited = 0
+        while not select.select([self._process.stdout], [], [], _PATIENCE)[0]:
             waited += _PATIENCE
             logger.info("gmsh is still meshing, after %d s.", waited, extra={"progress": None})
+        answer = self._process.stdout.readline()
+        return int(answer) if answer else None
+
+    def close(self) -> None:
+        """End the server, and with it any child."""
+        if process := self._process:
+            self._process = None
+            process.stdin.close()
+            process.stdout.close()
+            process.wait()
+
+
+_SERVER = _Server()

@@ -13,7 +13,8 @@ import numpy as np
 from fsi_dolfinx.meshing.elements import Key
 from fsi_dolfinx.meshing.mesher.process import MeshingError
 
-Groups = dict[tuple[int, int], list[Key]]  # of each face and volume
+Entity = tuple[int, int]  # gmsh's dimension and tag
+Groups = dict[Entity, list[Key]]  # of each face and volume
 
 _POINT = 1e-7  # of the diagonal: a curve this short is a pole of its face
 _VOLUME_KEPT = 0.01  # OpenCASCADE measures free-form solids no better than this
@@ -23,7 +24,6 @@ _NEAR = 0.01  # of a face's parameter: how far from the pole its opening is meas
 
 def cut_into_sectors(gmsh: Any, groups: Groups, half_angle: float, diagonal: float) -> Groups:
     """Cut at the tips that are sharper than `half_angle`, and return the pieces' groups."""
-    occ = gmsh.model.occ
     planes = {}
     for apex, axis in _tips(gmsh, math.cos(math.radians(half_angle)), diagonal):
         for normal in np.linalg.svd(axis.round(6)[None])[2][1:]:
@@ -31,10 +31,18 @@ def cut_into_sectors(gmsh: Any, groups: Groups, half_angle: float, diagonal: flo
             planes[(*normal.round(4), round(apex @ normal / diagonal, 4))] = apex, normal
     if not planes:
         return groups
-    entities = list(groups)
+    pieces = cut_by(gmsh, list(groups), list(planes.values()), diagonal)
+    return {part: groups[whole] for whole, parts in pieces.items() for part in parts}
+
+
+def cut_by(
+    gmsh: Any, entities: list[Entity], planes: list[tuple[np.ndarray, np.ndarray]], diagonal: float
+) -> dict[Entity, list[Entity]]:
+    """Cut along planes, each a point and a normal, and return the pieces of each entity."""
+    occ = gmsh.model.occ
     volume = _volume(gmsh)
     size = 2 * diagonal
-    tools = [(2, occ.addDisk(*x, size, size, zAxis=list(n))) for x, n in planes.values()]
+    tools = [(2, occ.addDisk(*x, size, size, zAxis=list(n))) for x, n in planes]
     pieces = occ.fragment(entities, tools)[1]
     occ.synchronize()
     offcuts = {face for parts in pieces[len(entities) :] for face in parts}
@@ -42,12 +50,8 @@ def cut_into_sectors(gmsh: Any, groups: Groups, half_angle: float, diagonal: flo
     occ.remove([face for face in offcuts if not len(gmsh.model.getAdjacencies(*face)[0])], True)
     occ.synchronize()
     if not math.isclose(_volume(gmsh), volume, rel_tol=_VOLUME_KEPT):
-        raise MeshingError("its volume changed when it was cut at a tip")
-    return {
-        part: groups[whole]
-        for whole, parts in zip(entities, pieces, strict=False)
-        for part in parts
-    }
+        raise MeshingError("its volume changed when it was cut")
+    return dict(zip(entities, pieces, strict=False))
 
 
 def _volume(gmsh: Any) -> float:
