@@ -1,7 +1,7 @@
 """What a case would solve and what it would cost, and the summary of what it did."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,6 @@ from fsi_dolfinx.runtime.parallel import available_memory, on_root
 from fsi_dolfinx.studies.driver import Study
 from fsi_dolfinx.studies.resolution import surface_sampling, time_sampling
 from fsi_dolfinx.studies.run import Run
-from fsi_dolfinx.tdbem.images import Mirror
 from fsi_dolfinx.tdbem.immersed import waterlines
 from fsi_dolfinx.tdbem.stored import lag_count
 from fsi_dolfinx.tdbem.surface import Surface, measure
@@ -72,7 +71,7 @@ def survey(case: Case, study: Study) -> dict[str, Any]:
         "curved": model.body.domain.walls.curved,
         "degree": plan.degree,
         "split": plan.split,
-        "symmetry": _axes(model.mirrors),
+        "symmetry": "".join("xyz"[mirror.normal.argmax()] for mirror in model.mirrors),
         "distant_pairs": problem.distant_pairs,
         "open_ended": case.time.end is None,
         "step": plan.step,
@@ -164,15 +163,10 @@ def summarise(
             n: {"quantity": q, "unit": QUANTITIES[q].unit} for n, q in case.columns().items()
         },
         **survey(case, study),
-        "symmetry": _axes(model.fluid_terms.folding.mirrors),
         "operator_bytes": comm.allreduce(model.operators.nbytes),
         "peak_bytes": comm.allreduce(machine.peak_memory()),
         "seconds": {phase: comm.allreduce(spent) / comm.size for phase, spent in seconds.items()},
     }
-
-
-def _axes(mirrors: Sequence[Mirror]) -> str:
-    return "".join("xyz"[mirror.normal.argmax()] for mirror in mirrors)
 
 
 def _part(measures: np.ndarray, centres: np.ndarray) -> dict[str, Any]:

@@ -121,7 +121,7 @@ def format_survey(s: dict[str, Any]) -> str:
         lines["Planes"] = f"{' and '.join(s['planes'])}; {s['wetted_area']:.4g} m² are wet"
         lines["Images"] = f"{s['images']:,} before the end, each as dear as the wetted surface"
     if s["symmetry"]:
-        lines["Mirror planes"] = f"across {' and '.join(s['symmetry'])}, if the materials allow"
+        lines["Mirror planes"] = f"across {' and '.join(s['symmetry'])}; one side is solved for"
     if s["distant_pairs"]:
         lines["Pairs of nodes"] = (
             f"stored up to {s['distant_pairs']:.3g} m apart, and distant beyond"

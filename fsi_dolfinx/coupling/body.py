@@ -96,10 +96,6 @@ class Motion(Protocol):
 class Dynamics(Protocol):
     """A body's matrices, which all marches share."""
 
-    @property
-    def symmetry(self) -> Sequence[Mirror]:
-        """The planes that its motions are even in."""
-
     def is_current(self) -> bool:
         """Whether the body is still as it was when the matrices were assembled."""
 
@@ -116,4 +112,4 @@ class Body(Protocol):
     port: Port
 
     def assemble(self, scheme: Scheme, units: Units, mirrors: Sequence[Mirror] = ()) -> Dynamics:
-        """Assemble the body's matrices, for motions that are even in any `mirrors` that it has."""
+        """Assemble the body's matrices, for motions that are even in some planes."""

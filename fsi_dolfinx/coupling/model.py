@@ -48,8 +48,8 @@ class Model(Generic[B]):
         options: Of the linear solver.
         ambient_pressure: In Pa.
         stopwatch: The time spent so far.
-        mirrors: Planes that the port and all the sources are symmetric in. Only one side is
-            solved for, of each that the body is symmetric in too.
+        mirrors: Planes that the body and all the sources are symmetric in. Only one side of each
+            is solved for.
     """
 
     body: B
@@ -75,8 +75,7 @@ class Model(Generic[B]):
     def fluid_terms(self) -> FluidTerms:
         """The exterior's part of a step."""
         with self.stopwatch.timing("assembly"):
-            symmetry = self._dynamics.symmetry if self.mirrors else ()
-            return FluidTerms(self.exterior, Folding(self.port.surface, symmetry))
+            return FluidTerms(self.exterior, Folding(self.port.surface, self.mirrors))
 
     @property
     def operators(self) -> RetardedOperators:

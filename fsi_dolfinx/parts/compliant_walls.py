@@ -18,6 +18,7 @@ from fsi_dolfinx.parts.unknowns import Sites, Unknowns
 from fsi_dolfinx.physics.materials import Boundary, impedance_of
 from fsi_dolfinx.physics.sources import Source
 from fsi_dolfinx.runtime.linalg import Matrix
+from fsi_dolfinx.tdbem.images import Mirror
 from fsi_dolfinx.wetting.port import Port
 
 
@@ -59,9 +60,9 @@ class CompliantWalls(Part):
         return _IncidentPressure(self.domain.port, self._tests)
 
     @override
-    def sites(self) -> Sites:
+    def sites(self, mirror: Mirror) -> Sites:
         points = self.domain.port.positions[self.domain.port.owned]
-        return Sites(points, np.zeros(len(points)), np.ones(points.shape))
+        return Sites(points, np.zeros(len(points)), np.ones(len(points)))
 
     @override
     def footprint(self) -> Footprint:

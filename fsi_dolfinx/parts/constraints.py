@@ -13,10 +13,13 @@ from scipy.sparse import block_array, coo_array, csr_array, diags_array
 
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.parts.part import Part
+from fsi_dolfinx.parts.symmetry import twins_of
 from fsi_dolfinx.runtime.linalg import Matrix, summed_rows
 from fsi_dolfinx.runtime.parallel import summed
+from fsi_dolfinx.tdbem.images import Mirror
 from fsi_dolfinx.wetting.folding import Twins
 
+_RUN = 96  # unknowns that stay together when one image of each is kept
 _LONGEST_CHAIN = 2**10  # of ties to tied unknowns; any longer one is taken for a circle
 
 
@@ -27,7 +30,7 @@ class Constraints:
         parts: All of the target's.
         units: The `Part.unit` of each, by name.
         comm: The ranks.
-        symmetries: For each mirror plane that the solution is even in, the twins of each part.
+        mirrors: Planes that the parts and their motion are symmetric in.
 
     Attributes:
         supported: Which of this rank's independent unknowns follow a support.
@@ -38,7 +41,7 @@ class Constraints:
         parts: Sequence[Part],
         units: Mapping[str, float],
         comm: MPI.Comm,
-        symmetries: Sequence[Mapping[str, Twins]] = (),
+        mirrors: Sequence[Mirror] = (),
     ) -> None:
         self._comm = comm
         # Globally the unknowns are numbered part by part, and the independent ones rank by rank.
@@ -51,8 +54,8 @@ class Constraints:
         supported = np.concatenate([part.supported for part in parts])
         if comm.allreduce((supported & tied[mine]).any(), op=MPI.LOR):
             raise InputError("A support holds a point that is tied to another. Hold that one.")
-        if symmetries:
-            images, odd = _folded([_joined(parts, twins) for twins in symmetries], tied | ~active)
+        if mirrors:
+            images, odd = _folded([_joined(parts, mirror) for mirror in mirrors], tied | ~active)
             ties, tied, active = ties + images, tied | (np.diff(images.indptr) > 0), active & ~odd
 
         independent = np.flatnonzero(active & ~tied)
@@ -91,15 +94,16 @@ class Constraints:
         return summed_rows(self._rows.T.tocsr() @ rows @ self._whole, self._starts, self._comm)
 
 
-def _joined(parts: Sequence[Part], twins: Mapping[str, Twins]) -> Twins:
+def _joined(parts: Sequence[Part], mirror: Mirror) -> Twins:
     """The twins of all the parts' unknowns."""
-    firsts = np.cumsum([0, *(part.unknowns.size_global for part in parts)])
-    places = [first + twins[part.name].places for first, part in zip(firsts, parts, strict=False)]
-    return Twins(np.concatenate(places), np.concatenate([twins[x.name].signs for x in parts]))
+    firsts = np.cumsum([0, *(part.unknowns.size_global for part in parts[:-1])])
+    twins = [own for part in parts if (own := twins_of(part, mirror))]
+    places = [first + own.places for first, own in zip(firsts, twins, strict=True)]
+    return Twins(np.concatenate(places), np.concatenate([own.signs for own in twins]))
 
 
 def _folded(mirrors: Sequence[Twins], taken: np.ndarray) -> tuple[csr_array, np.ndarray]:
-    """Ties of each unknown to the first of its images, and which are their own negatives.
+    """Ties of each unknown to one of its images, and which are their own negatives.
 
     Those that are `taken`, by another tie or by being zero, are left as they are.
     """
@@ -109,7 +113,8 @@ def _folded(mirrors: Sequence[Twins], taken: np.ndarray) -> tuple[csr_array, np.
         places = np.vstack([places, places[:, twins.places]])
         signs = np.vstack([signs, twins.of(signs)])
     odd = ((places == own) & (signs < 0)).any(axis=0)
-    first = np.where(taken[places], len(own), places).argmin(axis=0)
+    lots = np.random.default_rng(0).permutation(len(own))[own // _RUN]  # so all ranks keep some
+    first = np.where(taken[places], len(own) ** 2, lots[places] * len(own) + places).argmin(axis=0)
     rows = np.flatnonzero(~taken & (first > 0))
     entries = signs[first[rows], rows], (rows, places[first[rows], rows])
     return csr_array(entries, shape=(len(own),) * 2), odd

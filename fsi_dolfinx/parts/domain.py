@@ -14,6 +14,7 @@ from fsi_dolfinx.parts.changes import FixedMesh
 from fsi_dolfinx.parts.layout import NOTHING, Layout
 from fsi_dolfinx.parts.mesh_checks import check_mesh
 from fsi_dolfinx.parts.part import Part, Section
+from fsi_dolfinx.parts.sectors import Assembler
 from fsi_dolfinx.physics.materials import Fluid
 from fsi_dolfinx.runtime.parallel import together
 from fsi_dolfinx.tdbem.images import Mirror
@@ -62,6 +63,7 @@ class Domain:
         wetted: The wet ones, and the port on them.
         on_port: The number of the material behind each of this rank's wet facets.
         impedances: The `Part.wall_impedance` of each of those facets.
+        matrix: Assembles a form on the layout's measures, for the symmetry that is being used.
     """
 
     def __init__(self, data: MeshData, sections: Sequence[Section], conditions: Conditions) -> None:
@@ -80,6 +82,7 @@ class Domain:
         by_region = any(region is not None for region, _ in assigned)
         regions = (data.cells, data.facets) if by_region else (None, None)
         self.layout = layout = Layout(mesh, assigned, *regions)
+        self.matrix = Assembler(layout, ())
         given = [kind.wall_thickness(layout, own) for kind, own in self.materials.items()]
         self.thickness = next((thickness for thickness in given if thickness is not None), None)
         self.walls = Walls(mesh, self.thickness, conditions.mirrors)

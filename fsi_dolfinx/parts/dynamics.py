@@ -13,7 +13,6 @@ from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.parts.constraints import Constraints
 from fsi_dolfinx.parts.integration import Integrator, PartMatrices
 from fsi_dolfinx.parts.part import Part
-from fsi_dolfinx.parts.symmetry import symmetry_in
 from fsi_dolfinx.physics.sources import Source
 from fsi_dolfinx.runtime.linalg import transposed
 from fsi_dolfinx.runtime.parallel import concatenated
@@ -26,7 +25,6 @@ class TargetDynamics:
     """The matrices of some parts, joined by their links and their constraints.
 
     Attributes:
-        symmetry: Those of the given mirror planes that the parts are symmetric in.
         scales: The `Part.unit` of each part, by name.
         signs: The factor of each independent unknown's row that makes the step matrix symmetric.
         coupling: The independent unknowns' rows of Cᵀ.
@@ -54,9 +52,8 @@ class TargetDynamics:
             PartMatrices(part, equations, scheme, units)
             for part, equations in zip(parts, self._equations, strict=True)
         ]
-        found = [symmetry_in(mirror, parts, self._equations, port) for mirror in mirrors]
-        self.symmetry = [mirror for mirror, twins in zip(mirrors, found, strict=True) if twins]
-        self.constraints = Constraints(parts, self.scales, port.comm, list(filter(None, found)))
+        self._whole = not mirrors
+        self.constraints = Constraints(parts, self.scales, port.comm, mirrors)
         signs = np.repeat([_sign(part) for part in parts], [part.unknowns.owned for part in parts])
         self.signs = self.constraints.independent(signs[None])[0]
         couplings = [
@@ -83,7 +80,7 @@ class TargetDynamics:
             first = sum(map(len, by_rank[: comm.rank]))
             rows = np.repeat(first + np.arange(own.shape[0]), np.diff(own.indptr))
             own.data[(everywhere[rows] | everywhere[own.indices]) & (rows != own.indices)] = 0.0
-        lone = len(self.parts) == 1 and not self.symmetry
+        lone = len(self.parts) == 1 and self._whole
         coordinates = self.parts[0].node_coordinates() if lone else None
         if coordinates is not None:
             coordinates = (coordinates - self.port.positions.mean(axis=0)) / self.units.length

@@ -22,7 +22,7 @@ from fsi_dolfinx.parts.layout import NOTHING, nodes_of
 from fsi_dolfinx.parts.low_contrast import IncidentResidual, LowContrast, is_low_contrast
 from fsi_dolfinx.parts.mesh_needs import LEAST_CELLS, Doubt, MeshNeeds, Sampling, Surroundings
 from fsi_dolfinx.parts.part import Equations, Forcing, Part, Values
-from fsi_dolfinx.parts.unknowns import Field
+from fsi_dolfinx.parts.unknowns import Field, Sites, sites_of
 from fsi_dolfinx.physics.materials import Fluid, impedance_of, resolved_speed
 from fsi_dolfinx.physics.planes import describe
 from fsi_dolfinx.physics.sources import BoundaryData, Source
@@ -134,8 +134,7 @@ class FluidRegions(Part):
         dx, dx_slopes = (layout.measure(cells, degree) for degree in rule_degrees(self.space))
         mass = compliance * q * chi * dx
         stiffness = volume * ufl.inner(ufl.grad(q), ufl.grad(chi)) * dx_slopes
-        comm = layout.mesh.comm
-        return Matrix.from_form(mass, comm), Matrix.from_form(stiffness, comm)
+        return self.domain.matrix(mass), self.domain.matrix(stiffness)
 
     def _dashpots(self) -> list[Matrix]:
         """∫ q χ / Z, on each impedance that the regions may touch."""
@@ -148,7 +147,7 @@ class FluidRegions(Part):
             for k, boundary in layout.boundaries.items()
             if boundary.impedance
         ]
-        return [Matrix.from_form(form, mesh.comm) for form in forms]
+        return [self.domain.matrix(form) for form in forms]
 
     def _link(self, solid: Part) -> csr_array:
         """This rank's rows of L = ∫ χ (η·n) where the regions meet a solid, with n into it."""
@@ -162,6 +161,10 @@ class FluidRegions(Part):
         columns = concatenated(mesh.comm, owned)[rows.indices]
         shape = rows.shape[0], solid.unknowns.size_global
         return csr_array((rows.data, columns, rows.indptr), shape=shape)
+
+    @override
+    def sites(self, mirror: Mirror) -> Sites:
+        return sites_of(self.fields, self.unknowns.owned, mirror.normal)
 
     @override
     def check(self, sources: Sequence[Source]) -> None:

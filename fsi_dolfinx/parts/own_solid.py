@@ -22,6 +22,7 @@ from fsi_dolfinx.parts.solid import Solids
 from fsi_dolfinx.parts.unknowns import fields_of
 from fsi_dolfinx.physics.materials import Solid
 from fsi_dolfinx.runtime.jit import compiled_form
+from fsi_dolfinx.tdbem.images import Mirror
 
 _LEAST_MODULUS = 1e-9  # of a cell's largest: a strain that is softer costs no energy at all
 
@@ -47,6 +48,10 @@ class OwnSolid(Solids):
     @classmethod
     def front_impedance(cls, material: Forms) -> float:
         return super().front_impedance(slowest_equivalent(material))
+
+    @override
+    def sites(self, mirror: Mirror) -> None:
+        """Nothing is known of a user's law."""
 
     @override
     def assemble(self, parts: Sequence[Part], units: Units) -> Equations:

@@ -24,11 +24,12 @@ from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.meshing.vtk_grid import Grid
 from fsi_dolfinx.parts.footprint import Footprint
 from fsi_dolfinx.parts.mesh_needs import Doubt, MeshNeeds, Sampling, Surroundings
-from fsi_dolfinx.parts.unknowns import Field, Sites, Unknowns, sites_of
+from fsi_dolfinx.parts.unknowns import Field, Sites, Unknowns
 from fsi_dolfinx.physics.losses import Relaxation
 from fsi_dolfinx.physics.probes import Probe
 from fsi_dolfinx.physics.sources import Source
 from fsi_dolfinx.runtime.linalg import Matrix
+from fsi_dolfinx.tdbem.images import Mirror
 
 if TYPE_CHECKING:
     from fsi_dolfinx.parts.domain import Domain
@@ -64,11 +65,6 @@ class Equations:
     coupling: csr_array | None = None
     links: Mapping[str, csr_array] | None = None
     is_current: Callable[[], bool] = lambda: True
-
-    def matrices(self) -> list[Matrix]:
-        """All that act on the part's own unknowns."""
-        listed = self.mass, self.stiffness, *self.dampings, *(x for _, x in self.losses)
-        return [matrix for matrix in listed if matrix]
 
 
 class Tie(NamedTuple):
@@ -212,9 +208,9 @@ class Part(ABC):
         """What the sources of a new march do to the part, once it is assembled."""
         return Forcing()
 
-    def sites(self) -> Sites | None:
-        """Where its owned unknowns are, if it can be solved for one side of a mirror plane."""
-        return sites_of(self.fields, self.unknowns.owned) if self.fields else None
+    def sites(self, mirror: Mirror) -> Sites | None:
+        """Where its owned unknowns are, if its law is symmetric in a plane that its cells are."""
+        return None
 
     def drives(self, sources: Sequence[Source]) -> list[np.ndarray]:
         """The shape over its owned unknowns of each of some sources that it is `driven_by`."""

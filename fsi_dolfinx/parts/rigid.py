@@ -7,14 +7,10 @@ import numpy as np
 
 from fsi_dolfinx.coupling.body import Balance, BodyState, Incidence
 from fsi_dolfinx.physics.sources import Source
-from fsi_dolfinx.tdbem.images import Mirror
 
 
 class RigidBody:
     """The `Dynamics` and the `Motion` of walls that never move."""
-
-    def __init__(self, symmetry: Sequence[Mirror]) -> None:
-        self.symmetry = symmetry
 
     @property
     def state(self) -> BodyState:

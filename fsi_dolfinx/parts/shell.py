@@ -23,13 +23,16 @@ from fsi_dolfinx.parts.layout import NOTHING, Layout, nodes_of
 from fsi_dolfinx.parts.mesh_checks import check_uncracked
 from fsi_dolfinx.parts.mesh_needs import MeshNeeds, Surroundings, bending_speed
 from fsi_dolfinx.parts.part import Gauge, Values
+from fsi_dolfinx.parts.sectors import twin_cells
 from fsi_dolfinx.parts.shell_points import ShellPoint
 from fsi_dolfinx.parts.shell_smoothing import patch_weights, smoothed_corners
 from fsi_dolfinx.parts.stresses import Stress
 from fsi_dolfinx.parts.structure import Structure
+from fsi_dolfinx.parts.unknowns import Sites
 from fsi_dolfinx.physics.materials import Shell, for_band
 from fsi_dolfinx.physics.probes import Probe
-from fsi_dolfinx.runtime.parallel import joined, together
+from fsi_dolfinx.runtime.parallel import concatenated, joined, together
+from fsi_dolfinx.tdbem.images import Mirror
 from fsi_dolfinx.wetting.walls import fronts
 
 _THICK = 0.1  # of the bodies' breadth, where shell theory is off by a fifth
@@ -98,6 +101,12 @@ class Shells(Structure):
             thickness = _thickness_of(layout, materials)
         _warn_if_thick(layout.mesh, thickness)
         return thickness
+
+    @override
+    def sites(self, mirror: Mirror) -> Sites | None:
+        thickness = concatenated(self.unknowns.comm, self.thickness)
+        even = np.array_equal(thickness, thickness[twin_cells(self.domain.layout, mirror)])
+        return super().sites(mirror) if even else None
 
     @override
     def gauge(self, probe: Probe) -> Gauge | None:

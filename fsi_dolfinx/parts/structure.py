@@ -21,11 +21,11 @@ from fsi_dolfinx.parts.layout import nodes_of
 from fsi_dolfinx.parts.loads import Loads, field_of_load
 from fsi_dolfinx.parts.part import Equations, Forcing, Part
 from fsi_dolfinx.parts.supports import PrescribedMotion, Supports
-from fsi_dolfinx.parts.unknowns import Field, fields_of
+from fsi_dolfinx.parts.unknowns import Field, Sites, fields_of, sites_of
 from fsi_dolfinx.physics.sources import Load, Source, SupportMotion
-from fsi_dolfinx.runtime.linalg import Matrix
 from fsi_dolfinx.runtime.notices import quietly
 from fsi_dolfinx.runtime.parallel import together
+from fsi_dolfinx.tdbem.images import Mirror
 
 _LOSSES = 0.25  # what a lossy material's matrix and strains add to the bytes of the others
 
@@ -83,15 +83,13 @@ class Structure(Part):
         )
         coupling = self.trace.coupling.tocoo()
         places = self.displacement.places[coupling.row], coupling.col
-        matrices = {name: Matrix.from_form(form, comm) for name, form in self.forms.items()}
-        dampings = [Matrix.from_form(form, comm) for form in self.dashpots()]
+        matrices = {name: domain.matrix(form) for name, form in self.forms.items()}
+        dampings = [domain.matrix(form) for form in self.dashpots()]
         return Equations(
             mass=matrices.pop("mass"),
             stiffness=matrices.pop("stiffness"),
             dampings=[*dampings, *matrices.values()],
-            losses=[
-                (loss.relaxation, Matrix.from_form(loss.stiffness, comm)) for loss in self.losses
-            ],
+            losses=[(loss.relaxation, domain.matrix(loss.stiffness)) for loss in self.losses],
             coupling=csr_array((coupling.data, places), (self.unknowns.owned, coupling.shape[1])),
             is_current=lambda: not comm.allreduce(changes.changed(), op=MPI.LOR),
         )
@@ -108,6 +106,10 @@ class Structure(Part):
     @override
     def forcing(self, sources: Sequence[Source], scheme: Scheme, units: Units) -> Forcing:
         return _StructureForcing(self, self._changes, sources, scheme, units.dt)
+
+    @override
+    def sites(self, mirror: Mirror) -> Sites | None:
+        return sites_of(self.fields, self.unknowns.owned, mirror.normal)
 
     @override
     def drives(self, sources: Sequence[Source]) -> list[np.ndarray]:
@@ -157,9 +159,10 @@ class _StructureForcing(Forcing):
                 "fixed. Change it between marches."
             )
         tested = np.zeros((scheme.modes, part.unknowns.size))
-        tested[:, part.displacement.places] = [
-            (part.trace.tests @ h.T).ravel() for h in incidence.traction
-        ]
+        if incidence.traction.any():
+            at_points = incidence.traction.reshape(3 * scheme.modes, -1).T
+            at_nodes = (part.trace.tests @ at_points).reshape(-1, scheme.modes, 3)
+            tested[:, part.displacement.places] = at_nodes.swapaxes(0, 1).reshape(scheme.modes, -1)
         force = -np.array([part.unknowns.summed(row) for row in tested])
         if self._loads:
             force += self._loads.moments(incidence)

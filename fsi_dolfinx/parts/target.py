@@ -14,6 +14,7 @@ from fsi_dolfinx.parts.dynamics import TargetDynamics
 from fsi_dolfinx.parts.footprint import Footprint
 from fsi_dolfinx.parts.part import Part
 from fsi_dolfinx.parts.rigid import RigidBody
+from fsi_dolfinx.parts.sectors import Assembler, twin_cells
 from fsi_dolfinx.parts.supports import NO_SOLID
 from fsi_dolfinx.parts.symmetry import is_even, twins_of
 from fsi_dolfinx.parts.unknowns import Field
@@ -71,21 +72,23 @@ class Target:
         """What the cost model counts for all the parts."""
         return Footprint.combined([part.footprint() for part in self.parts])
 
-    def is_driven_evenly(self, sources: Sequence[Source], mirror: Mirror) -> bool:
-        """Whether the loads among some sources are their own images in a plane."""
+    def is_symmetric(self, sources: Sequence[Source], mirror: Mirror) -> bool:
+        """Whether the parts, and the loads among some sources, are their own images in a plane."""
+        if twin_cells(self.domain.layout, mirror) is None:
+            return False
         for part in self.parts:
-            if drives := part.drives(sources):
-                twins = twins_of(part, mirror)
-                if not (twins and all(is_even(part, twins, shape) for shape in drives)):
-                    return False
+            twins = twins_of(part, mirror)
+            if not (twins and all(is_even(part, twins, x) for x in part.drives(sources))):
+                return False
         return True
 
     def assemble(self, scheme: Scheme, units: Units, mirrors: Sequence[Mirror] = ()) -> Dynamics:
-        """Assemble the parts, and join them."""
+        """Assemble the parts, and join them, for motions that are even in some planes."""
         with together(self.port.comm):
             self.domain.fixed_mesh.check()
         if not self.parts:
-            return RigidBody(mirrors)
+            return RigidBody()
+        self.domain.matrix = Assembler(self.domain.layout, mirrors)
         return TargetDynamics(self.parts, self.port, scheme, units, mirrors)
 
 

@@ -136,18 +136,18 @@ class Sites(NamedTuple):
 
     points: np.ndarray
     kinds: np.ndarray  # numbers that tell those at one point apart
-    parities: np.ndarray  # (unknowns, 3): the factor, ±1, of each in a mirror across each axis
+    signs: np.ndarray  # the factor, ±1, of each in the mirror
 
 
-def sites_of(fields: Mapping[str, Field], owned: int) -> Sites:
-    """The sites of the owned unknowns of some scalars, vectors and a rotation."""
+def sites_of(fields: Mapping[str, Field], owned: int, normal: np.ndarray) -> Sites:
+    """The sites of some owned scalars, vectors and rotations, for a mirror across an axis."""
     labels = labels_of(fields)
-    parities = np.ones((len(labels), 3))
+    signs = np.ones(len(labels))
     for name, (space, places, _) in fields.items():
         if space.dofmap.index_map_bs == 3:
-            polar = 1 - 2 * np.eye(3)[np.arange(len(places)) % 3]
-            parities[places] = -polar if name == "rotation" else polar
-    return Sites(labels[:owned, :3], labels[:owned, 3], parities[:owned])
+            polar = np.resize(1 - 2 * normal**2, len(places))
+            signs[places] = -polar if name == "rotation" else polar
+    return Sites(labels[:owned, :3], labels[:owned, 3], signs[:owned])
 
 
 def labels_of(fields: Mapping[str, Field]) -> np.ndarray:

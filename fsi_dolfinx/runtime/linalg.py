@@ -87,10 +87,6 @@ class Matrix:
         self.petsc.multTranspose(self._left, self._right)
         return self._right.array.copy()
 
-    def times_whole(self, x: np.ndarray) -> np.ndarray:
-        """This rank's part of the product with a vector that every rank holds whole."""
-        return self @ x[slice(*self._right.getOwnershipRange())]
-
     def on_rows(self, vectors: np.ndarray) -> np.ndarray:
         """The matrix's product with each row of `vectors`."""
         return np.array([self @ x for x in vectors])

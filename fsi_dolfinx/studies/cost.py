@@ -114,7 +114,7 @@ def cost_of(
         distant = near_zone.step * nodes * partners / 2 / _DISTANT
     program = comm.allreduce(_PROGRAM + past + storage.scratch * thread_count(comm))
     pairs = storage.pairs / (1 if near_zone else sectors)
-    factor /= sectors
+    factor, solid = factor / sectors, solid / sectors
     return Cost(
         Memory(pairs, lag_zero, factor, solid, program),
         comm.size * past + _VECTORS * solid,

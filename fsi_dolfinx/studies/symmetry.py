@@ -51,7 +51,7 @@ def mirrors_of_problem(scene: Scene, target: Target, sources: Sources, axes: str
             and axis in allowed_axes(scene, sources)
             and (np.abs(mirror.heights(_positions(sources))) < _NEAR * extent).all()
             and can_fold(target.port.surface, mirror)
-            and target.is_driven_evenly(_listed(sources), mirror)
+            and target.is_symmetric(_listed(sources), mirror)
         ):
             found.append(mirror)
     return found

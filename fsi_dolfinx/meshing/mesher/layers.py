@@ -15,7 +15,8 @@ from fsi_dolfinx.meshing.mesher.process import MeshingError
 from fsi_dolfinx.meshing.mesher.tips import Entity, Groups
 
 _THIN = 0.5  # of a facet's longest edge: the thickest layer that one cell spans
-_SKIN = 0.03  # of the radius of a sphere of its area
+# Of the radius of a sphere of its area. Walls whose seams match can be filled badly for longer.
+_SKIN, _SKIN_OF_A_SECTOR = 0.03, 0.12
 _PARALLEL = 0.95  # the least cosine between the facets of a prism
 _COVERED = 0.05  # by which the copy's share of its wall's area may differ from the original's
 _PRISM = np.array([[0, 1, 2, 5], [0, 1, 4, 5], [0, 3, 4, 5]])  # conforming, if corners are sorted
@@ -38,7 +39,7 @@ class Nest(NamedTuple):
         return Nest(walls, [pieces[3, solid][0][1] for solid in self.solids])
 
 
-def thin_nest(gmsh: Any) -> Nest | None:
+def thin_nest(gmsh: Any, to_be_cut: bool) -> Nest | None:
     """The model's nested walls, if the outer two are very near each other."""
     try:
         nest = nested_walls(gmsh)
@@ -46,7 +47,8 @@ def thin_nest(gmsh: Any) -> Nest | None:
         return None
     area = sum(gmsh.model.occ.getMass(2, face) for face in nest.walls[0])
     thickness = gmsh.model.occ.getMass(3, nest.solids[0]) / area
-    return nest if thickness < _SKIN * np.sqrt(area / (4 * np.pi)) else None
+    skin = _SKIN_OF_A_SECTOR if to_be_cut and not nest.has_core else _SKIN
+    return nest if thickness < skin * np.sqrt(area / (4 * np.pi)) else None
 
 
 def in_layers(

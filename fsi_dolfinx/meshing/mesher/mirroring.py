@@ -32,6 +32,16 @@ class Sector(NamedTuple):
         """Groups for the mesher, by which `whole` knows each block's entity."""
         return {entity: [k] for k, entity in enumerate(self.twins)}
 
+    def spare_the_cuts(self, gmsh: Any, size: float) -> None:
+        """Have the walls alone keep to a size, so that the cells may grow on the cuts too."""
+        mesh, walls = gmsh.model.mesh, [tag for dimension, tag in self.twins if dimension == 2]
+        field = mesh.field.add("Constant")
+        mesh.field.setNumber(field, "VIn", size)
+        mesh.field.setNumbers(field, "SurfacesList", walls)
+        mesh.field.setAsBackgroundMesh(field)
+        for face in set(gmsh.model.getEntities(2)) - set(self.twins):
+            mesh.setSizeFromBoundary(*face, 0)
+
     def whole(self, part: Elements) -> Elements:
         """The mesh of all the model. A node's images follow it, so twin cells are sorted alike."""
         flips = _flips(self.axes)

@@ -79,14 +79,16 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
     if attempt.layered:
         nest = layers.nested_walls(gmsh)
     elif attempt.is_first and sizing.curved and per_turn:
-        nest = layers.thin_nest(
-            gmsh
-        )  # gmsh may well fill such a wall, with cells that cannot curve
+        # gmsh may well fill such a wall, with cells that cannot curve.
+        nest = layers.thin_nest(gmsh, bool(sizing.symmetry))
     sector = None
     if sizing.symmetry and _may_be_cut(gmsh, groups, nest):
         sector = mirroring.cut_to_a_sector(gmsh, groups, sizing.symmetry, diagonal)
     if sector:
         groups, nest = sector.labels(), nest and nest.among(sector.pieces)
+        if sizing.inner_size and not nest:
+            sector.spare_the_cuts(gmsh, size)
+            size = sizing.inner_size
     found = _cells(gmsh, sizing, attempt, groups, nest, _Limits(least, size, seconds))
     if sector:
         return _shrunk(sector.whole(found), growth)
