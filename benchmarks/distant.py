@@ -19,7 +19,7 @@ import numpy as np
 from common import ball_surface, error, header, launch, row, run_case, seconds
 
 from fsi_dolfinx import tdbem
-from fsi_dolfinx.tdbem.distant import pair_sums
+from fsi_dolfinx.tdbem.distant import PairSums
 from fsi_dolfinx.tdbem.kernels.blobs import TAPS
 from fsi_dolfinx.tdbem.kernels.simd import load, store
 from fsi_dolfinx.tdbem.near_zone import WIDTHS, NearZone
@@ -103,7 +103,7 @@ def spin(data: np.ndarray, rounds: int) -> None:
 def sample_seconds(surface: tdbem.Surface, step: float, comm: MPI.Comm) -> float:
     """The distant sum's mean time for a sample, over a cycle of its widest tier."""
     near_zone = NearZone(surface, step)
-    sums = pair_sums(near_zone, comm, 1)
+    sums = PairSums(near_zone, comm, 1)
     steps = round(WIDTHS[-1] / near_zone.step)
     values = np.random.default_rng(0).standard_normal((steps, 3, 1, len(surface.points)))
     taken = seconds(lambda: [sums.push(start[0], p, flux) for start, p, flux in values])

@@ -17,7 +17,8 @@ from scipy.sparse import csr_array
 
 from fsi_dolfinx.runtime.parallel import joined, on_root, together, unlimited
 from fsi_dolfinx.solvers import panel_kernels as kernels
-from fsi_dolfinx.solvers.panels import SHARED, WIDEST, planned
+from fsi_dolfinx.solvers.panel_kernels import SHARED, WIDEST
+from fsi_dolfinx.solvers.panels import planned
 
 _PARCEL = 2**21  # entries that the ranks exchange at a time
 

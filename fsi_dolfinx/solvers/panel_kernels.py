@@ -1,13 +1,37 @@
 """The loops of the panel factor. Its `values` hold each panel by rows, from its offset on."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from fsi_dolfinx.solvers.panels import SHARED, WIDEST, Panels
 from fsi_dolfinx.tdbem.kernels.compiling import inline, kernel
 from fsi_dolfinx.tdbem.kernels.simd import WIDTH, load, prefetch, store, zeros_like
 
+SHARED = -1  # in place of a rank, for a panel near the root that all ranks work on
+WIDEST = 160  # columns: wider panels multiply no faster, and store more of the diagonal twice
 PADDING = 4 * WIDTH  # values that must follow the last panel, since vectors overrun a row's end
 _AHEAD = 640  # values between those being read and those being fetched from memory
+
+
+class Panels(NamedTuple):
+    """Consecutive columns, in the order of elimination, that share their rows."""
+
+    first: np.ndarray  # column of each, and then the number of columns
+    starts: np.ndarray  # of each one's part of `rows`, and then their length
+    rows: np.ndarray  # its own columns, and then the rows below them
+    owner: np.ndarray  # the rank of each, or `SHARED`
+    of_column: np.ndarray
+
+    @property
+    def entries(self) -> np.ndarray:
+        """The size of each."""
+        return np.diff(self.first) * np.diff(self.starts)
+
+    @property
+    def operations(self) -> float:
+        """The multiplications and additions that the factorisation needs at least."""
+        below, height = np.diff(self.starts) - np.diff(self.first), np.diff(self.starts)
+        return float((height**3.0 - below**3.0).sum() / 3)
 
 
 @kernel

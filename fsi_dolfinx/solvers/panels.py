@@ -4,41 +4,18 @@ The work is done on nodes, which are sets of unknowns that have the same neighbo
 """
 
 import heapq
-from typing import NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 
+from fsi_dolfinx.solvers.panel_kernels import SHARED, WIDEST, Panels
 from fsi_dolfinx.tdbem.kernels.compiling import kernel
 from fsi_dolfinx.tdbem.patches import deal
 
-SHARED = -1  # in place of a rank, for a panel near the root that all ranks work on
-WIDEST = 160  # columns: wider panels multiply no faster, and store more of the diagonal twice
 _NARROW = 18  # a panel this wide is worth any zeros
 _ZEROS = 0.06  # and a wider one this share of them
 _UNEVEN = 1.1  # the most that a rank may hold, over the mean
-
-
-class Panels(NamedTuple):
-    """Consecutive columns, in the order of elimination, that share their rows."""
-
-    first: np.ndarray  # column of each, and then the number of columns
-    starts: np.ndarray  # of each one's part of `rows`, and then their length
-    rows: np.ndarray  # its own columns, and then the rows below them
-    owner: np.ndarray  # the rank of each, or `SHARED`
-    of_column: np.ndarray
-
-    @property
-    def entries(self) -> np.ndarray:
-        """The size of each."""
-        return np.diff(self.first) * np.diff(self.starts)
-
-    @property
-    def operations(self) -> float:
-        """The multiplications and additions that the factorisation needs at least."""
-        below, height = np.diff(self.starts) - np.diff(self.first), np.diff(self.starts)
-        return float((height**3.0 - below**3.0).sum() / 3)
 
 
 def can_order() -> bool:
@@ -55,7 +32,7 @@ def planned(graph: csr_array, nodes: np.ndarray, ranks: int) -> tuple[np.ndarray
     pattern = _pattern(graph, order)
     parents = _tree(*pattern)
     sizes = np.bincount(nodes)[order]
-    bounds = _amalgamated(parents, sizes, _heights(*pattern, parents, sizes))
+    bounds = _amalgamated(parents, sizes, _heights(*pattern, parents, sizes), WIDEST)
 
     columns = np.append(0, np.cumsum(sizes))
     panel = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
@@ -127,7 +104,9 @@ def _heights(
 
 
 @kernel
-def _amalgamated(parents: np.ndarray, sizes: np.ndarray, heights: np.ndarray) -> np.ndarray:
+def _amalgamated(
+    parents: np.ndarray, sizes: np.ndarray, heights: np.ndarray, widest: int
+) -> np.ndarray:
     """The first node of each panel. A node joins its child's while that stores few zeros."""
     bounds = [0]
     width = needed = 0
@@ -135,7 +114,7 @@ def _amalgamated(parents: np.ndarray, sizes: np.ndarray, heights: np.ndarray) ->
         own = sizes[i] * (sizes[i] + heights[i])
         width, needed = width + sizes[i], needed + own + width * sizes[i]
         cheap = width <= _NARROW or needed >= (1 - _ZEROS) * width * (width + heights[i])
-        if i and not (parents[i - 1] == i and cheap and width <= WIDEST):
+        if i and not (parents[i - 1] == i and cheap and width <= widest):
             bounds.append(i)
             width, needed = sizes[i], own
     bounds.append(len(sizes))

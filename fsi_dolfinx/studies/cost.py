@@ -20,6 +20,7 @@ from fsi_dolfinx.solvers.dissection import Cliques, factor_entries
 from fsi_dolfinx.tdbem import Surface
 from fsi_dolfinx.tdbem.images import ITSELF, Image, farthest_move
 from fsi_dolfinx.tdbem.near_zone import NearZone
+from fsi_dolfinx.tdbem.patch_grids import worthwhile_patches
 from fsi_dolfinx.tdbem.stored import predict_storage, stored_lags
 
 # benchmarks/memory.py prints the estimate beside the measured peak.
@@ -32,6 +33,7 @@ _LAG_ZERO_A_RANK = 75  # and for the whole matrices that each rank gathers
 _BYTES_AN_ENTRY = 80  # of the step matrix, in all the copies that the two lines above count
 _PAST = 24  # bytes for a lag, a node and a signal: φ and λ, in both precisions
 _AHEAD = 3000  # bytes for a node and a signal: the sums that are made ahead, and the windows' slack
+_FUTURE = 16  # bytes for a node and a sample, of what the patches' grids have sent
 _SAMPLED = 4e3  # the same for distant pairs, beside a past of samples
 _LISTENER = 150  # bytes for a listener and a node, where its weights are stored
 _VECTORS = 0.03  # a march's vectors in the body, as a part of its matrices
@@ -112,6 +114,9 @@ def cost_of(
         listener = _SAMPLED
         partners = sum(nodes - near_zone.partners(image) for image in (ITSELF, *images))
         distant = near_zone.step * nodes * partners / 2 / _DISTANT
+        if patches := worthwhile_patches(near_zone, images):
+            distant *= patches.share
+            past += _FUTURE * nodes * span / near_zone.spacing
     program = comm.allreduce(_PROGRAM + past + storage.scratch * thread_count(comm))
     pairs = storage.pairs / (1 if near_zone else sectors)
     factor, solid = factor / sectors, solid / sectors

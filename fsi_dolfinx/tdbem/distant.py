@@ -7,15 +7,18 @@ from typing import Any, Protocol
 from mpi4py import MPI
 
 import numpy as np
+from typing_extensions import override
 
 from fsi_dolfinx.runtime.parallel import thread_map
 from fsi_dolfinx.tdbem.images import Image, farthest_move
 from fsi_dolfinx.tdbem.kernels import distant
 from fsi_dolfinx.tdbem.kernels.blobs import LANES, TAPS
 from fsi_dolfinx.tdbem.kernels.convolution import narrow_apart
+from fsi_dolfinx.tdbem.kernels.grids import SPAN
 from fsi_dolfinx.tdbem.kernels.simd import aligned_zeros
 from fsi_dolfinx.tdbem.near_zone import WIDTHS, NearZone
 from fsi_dolfinx.tdbem.past import Past
+from fsi_dolfinx.tdbem.patch_grids import Patches, PatchGrids, worthwhile_patches
 from fsi_dolfinx.tdbem.resampling import Moments, Resampler, polynomials
 from fsi_dolfinx.tdbem.window import Window
 
@@ -40,7 +43,7 @@ class DistantHistory(Protocol):
 
 
 DistantSummation = Callable[[NearZone, MPI.Comm, int, Sequence[Image]], DistantHistory]
-"""A way to sum distant pairs. It takes the arguments of `pair_sums`, which visits each pair."""
+"""A way to sum distant pairs. It takes the arguments of `fastest_sums`."""
 
 
 def workers_of(comm: MPI.Comm, threads: int) -> tuple[int, int]:
@@ -147,28 +150,69 @@ class DistantSums:
         self._resampler.restore(saved["resampler"])
 
 
-def pair_sums(
-    near_zone: NearZone, comm: MPI.Comm, threads: int, images: Sequence[Image] = ()
-) -> DistantSums:
-    """V λ − K φ and W φ + Kᵀ λ, at the nodes in the near zone's order. Collective."""
-    cloud = near_zone.cloud
-    others = [cloud, *map(near_zone.cloud_of, images)]
-    # A block's work grows with its number, so the workers take turns there and back.
-    first, workers = workers_of(comm, threads)
-    turns = np.arange(len(cloud.blocks))[::-1] % (2 * workers)
-    owners = np.minimum(turns, 2 * workers - 1 - turns) - first
+class PairSums(DistantSums):
+    """V λ − K φ and W φ + Kᵀ λ, at the nodes in the near zone's order. Collective.
 
-    def work(width: int, worker: int) -> Callable[..., None]:
-        blocks = np.flatnonzero(owners == worker)
+    It visits each pair, but for those of any `patches` that are far apart, which grids serve.
+    """
+
+    def __init__(
+        self,
+        near_zone: NearZone,
+        comm: MPI.Comm,
+        threads: int,
+        images: Sequence[Image] = (),
+        patches: Patches | None = None,
+    ) -> None:
+        self._clouds = [near_zone.cloud, *map(near_zone.cloud_of, images)]
+        count = len(near_zone.cloud.blocks)
+        # A block's work grows with its number, so the workers take turns there and back.
+        first, workers = workers_of(comm, threads)
+        turns = np.arange(count)[::-1] % (2 * workers)
+        self._owners = np.minimum(turns, 2 * workers - 1 - turns) - first
+        span = near_zone.diameter + farthest_move(images, near_zone.centres)
+        longest = span / near_zone.spacing
+        shape = len(near_zone.centres), 2
+        super().__init__(near_zone, self._pairs, shape, longest, comm, threads)
+        self._use(patches)
+
+    def _use(self, patches: Patches | None) -> None:
+        self._grids = patches and PatchGrids(patches, self._longest, self._comm, self._threads)
+        nothing = np.zeros((len(self._owners),) * 2, dtype=bool)
+        self._left_out = patches.far_blocks() if patches else [nothing] * len(self._clouds)
+
+    def _pairs(self, width: int, worker: int) -> Callable[..., None]:
+        blocks = np.flatnonzero(self._owners == worker)
 
         def add(*arguments: Any) -> None:
-            for other in others:
-                distant.pair_sums(width)(cloud, other, blocks, *arguments)
+            for other, left_out in zip(self._clouds, self._left_out, strict=True):
+                distant.pair_sums(width)(self._clouds[0], other, blocks, left_out, *arguments)
 
         return add
 
-    longest = (near_zone.diameter + farthest_move(images, near_zone.centres)) / near_zone.spacing
-    return DistantSums(near_zone, work, (len(near_zone.centres), 2), longest, comm, threads)
+    @override
+    def _look_ahead(self, width: int) -> np.ndarray:
+        sums = super()._look_ahead(width)
+        return sums + self._grids.look_ahead(self._past) if self._grids and width == SPAN else sums
+
+    @override
+    def snapshot(self) -> dict[str, Any]:
+        return super().snapshot() | ({"future": self._grids.snapshot()} if self._grids else {})
+
+    @override
+    def restore(self, saved: dict[str, Any]) -> None:
+        super().restore(saved)
+        if self._grids and "future" in saved:
+            self._grids.restore(saved["future"])
+        else:  # a march goes on as it began
+            self._use(None)
+
+
+def fastest_sums(
+    near_zone: NearZone, comm: MPI.Comm, threads: int, images: Sequence[Image] = ()
+) -> PairSums:
+    """The `DistantSummation` that uses grids where they pay."""
+    return PairSums(near_zone, comm, threads, images, worthwhile_patches(near_zone, images))
 
 
 class DistantPast:

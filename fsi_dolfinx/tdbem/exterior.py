@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from mpi4py import MPI
 
-from fsi_dolfinx.tdbem.distant import DistantSummation, pair_sums
+from fsi_dolfinx.tdbem.distant import DistantSummation, fastest_sums
 from fsi_dolfinx.tdbem.images import Image
 from fsi_dolfinx.tdbem.kernels.bases import TimeBasis
 from fsi_dolfinx.tdbem.near_zone import NearZone
@@ -32,4 +32,4 @@ class Exterior:
     comm: MPI.Comm
     near_zone: NearZone | None = None
     images: Sequence[Image] = ()
-    summation: DistantSummation = pair_sums
+    summation: DistantSummation = fastest_sums

@@ -39,6 +39,7 @@ class NearZone:
 
     Attributes:
         distance: As raised.
+        is_widened: Whether that is more than the least.
         spacing: Of the samples, as a length: about 0.6 elements.
         step: The step, in samples.
         lead: By how many samples the distant sums are ahead of the signals.
@@ -60,7 +61,9 @@ class NearZone:
         self.step = float(f"{step_length / spacing:.3g}")
         self.spacing = step_length / self.step
         self.lead = look_ahead(self.step)
-        self.distance = max(distance, (self.least_delay(WIDTHS[0]) + MARGIN) * self.spacing)
+        least = (self.least_delay(WIDTHS[0]) + MARGIN) * self.spacing
+        self.distance = max(distance, least)
+        self.is_widened = distance > 1.001 * least
 
     @property
     def reach(self) -> float:

@@ -24,7 +24,7 @@ from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.scripting.problem import discretisation_of
 from fsi_dolfinx.studies import cost, storage
 from fsi_dolfinx.studies.discretisation import Discretisation
-from fsi_dolfinx.tdbem.distant import pair_sums
+from fsi_dolfinx.tdbem.distant import PairSums
 
 pytestmark = pytest.mark.filterwarnings("ignore::fsi_dolfinx.AccuracyWarning")
 
@@ -114,7 +114,7 @@ class Halves:
     """Another way to sum distant pairs: φ and λ each in a sum of its own."""
 
     def __init__(self, *arguments):
-        self.sums = pair_sums(*arguments), pair_sums(*arguments)
+        self.sums = PairSums(*arguments), PairSums(*arguments)
 
     def push(self, start, pressure, flux):
         self.sums[0].push(start, pressure, 0 * flux)
@@ -129,7 +129,7 @@ def test_the_way_that_they_are_summed_can_be_exchanged():
     model = discretisation_of(on_the_bar(0.25, boundary=RIGID, distant_pairs=True)).model
     wave = fsi.PlaneWave((1, 0, 0), fsi.Gaussian(width=1, delay=10))
     found = []
-    for summation in pair_sums, Halves:
+    for summation in PairSums, Halves:
         exterior = dataclasses.replace(model.exterior, summation=summation)
         march = March(dataclasses.replace(model, exterior=exterior), [wave])
         found.append([march.levels[-1].surface.phi for _ in march.steps(70)])

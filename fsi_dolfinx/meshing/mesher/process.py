@@ -16,7 +16,6 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -93,11 +92,13 @@ class _Server:
                 raise
 
     def _start(self, folder: Path, environment: dict[str, str]) -> None:
+        # We hold the pipe's other end too, since PETSc takes a broken one for a crash.
+        self._pipe = os.pipe()
         with (folder / "log").open("ab") as log:
             self._process = subprocess.Popen(
                 [sys.executable, "-c", _START, *map(str, sys.path)],
                 bufsize=0,
-                stdin=subprocess.PIPE,
+                stdin=self._pipe[0],
                 stdout=subprocess.PIPE,
                 stderr=log,
                 env=environment | {"OPENBLAS_NUM_THREADS": "1"},  # threads and forks do not mix
@@ -105,8 +106,7 @@ class _Server:
 
     def _asked(self, folder: Path) -> int | None:
         """The child's status, or None if the server has ended."""
-        with suppress(BrokenPipeError):
-            self._process.stdin.write(os.fsencode(folder) + b"\0")
+        os.write(self._pipe[1], os.fsencode(folder) + b"\0")
         waited = 0
         while not select.select([self._process.stdout], [], [], _PATIENCE)[0]:
             waited += _PATIENCE
@@ -118,7 +118,8 @@ class _Server:
         """End the server, and with it any child."""
         if process := self._process:
             self._process = None
-            process.stdin.close()
+            for end in self._pipe:
+                os.close(end)
             process.stdout.close()
             process.wait()
 

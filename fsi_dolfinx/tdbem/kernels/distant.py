@@ -118,6 +118,7 @@ def pair_sums(width: int) -> Callable[..., None]:
         cloud: Cloud,
         image: Cloud,
         blocks: np.ndarray,
+        left_out: np.ndarray,
         tier: tuple[float, float],
         past: np.ndarray,
         now: int,
@@ -127,12 +128,15 @@ def pair_sums(width: int) -> Callable[..., None]:
         """Add the pairs of the rows in some `blocks` with all earlier nodes of an `image`.
 
         A row and a group belong to the `tier` that holds their least distance. A pair acts both
-        ways, so that of a node with its own image counts by half.
+        ways, so that of a node with its own image counts by half. Some pairs of blocks are
+        `left_out`.
         """
         table, near = cloud.table, cloud.blend[0]
         for block in blocks:
             end = min((block + 1) * BLOCK, len(past))
             for group in range((end + LANES - 1) // LANES):
+                if left_out[block, group * LANES // BLOCK]:
+                    continue
                 gap = norm(minus(row(cloud.blocks, block), row(image.groups, group)))
                 slack = cloud.blocks[block, 3] + image.groups[group, 3]
                 if gap + slack < max(tier[0], near) or gap - slack > tier[1]:
