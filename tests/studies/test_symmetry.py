@@ -19,7 +19,7 @@ solver = { scheme = "energy4", split = 1 }
 time = { step = 0.4, end = 9 }
 incident = { type = "plane", direction = [0, 0, 1], signal = { type = "gaussian", width = 1.2 } }
 probe = [
-    { name = "near", quantity = "scattered_pressure", point = [-1.5, 0.7, 0.4] },
+    { name = "near", quantity = "scattered_pressure", point = [-1.5, 0.7, -0.4] },
     { name = "far", quantity = "far_field", direction = [1, -2, -1] },
 ]
 [mesh]

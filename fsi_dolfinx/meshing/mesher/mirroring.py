@@ -69,6 +69,7 @@ def cut_to_a_sector(gmsh: Any, groups: Groups, symmetry: str, diagonal: float) -
     """Keep one side of each plane, across the axes named, that the faces are symmetric in."""
     model, occ = gmsh.model, gmsh.model.occ
     faces = model.getEntities(2)
+    groups = {entity: groups[entity] for entity in model.getEntities() if entity in groups}
     if len(faces) > _MOST_FACES or set(groups) - set(occ.getEntities()):
         return None
     centre, axes = _candidates(_moments(gmsh, faces), symmetry, diagonal)
