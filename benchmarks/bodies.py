@@ -54,6 +54,11 @@ LONG_BODIES = {  # so that most of their pairs are distant
         "Box(1) = {0, 0, 0, 0.5, 0.5, 12}; Box(2) = {0.01, 0.01, 0.01, 0.48, 0.48, 11.98};"
         "BooleanDifference{Volume{1}; Delete;}{Volume{2}; Delete;}",
     ),
+    "graded spar": (  # long enough for grids
+        0.3,
+        "Box(1) = {0, 0, 0, 0.4, 0.4, 45}; Field[1] = MathEval; Background Field = 1;"
+        'Field[1].F = "0.07 + 0.1 * z"; Mesh.MeshSizeExtendFromBoundary = 0;',
+    ),
     "graded bar": (
         0.3,
         "Box(1) = {0, 0, 0, 0.4, 0.4, 14}; Field[1] = MathEval; Background Field = 1;"

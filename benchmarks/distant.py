@@ -1,6 +1,6 @@
 """Distant pairs on the unit ball: their growth, and beside stored pairs, the peak and one rank.
 
-    python distant.py [growth] [stored] [peak] [ranks]
+    python distant.py [growth] [stored] [peak] [grids] [ranks]
 
 The marches are in `energy4`, with steps of an element, on a rigid ball.
 """
@@ -10,6 +10,7 @@ import os
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from mpi4py import MPI
@@ -19,7 +20,7 @@ import numpy as np
 from common import ball_surface, error, header, launch, row, run_case, seconds
 
 from fsi_dolfinx import tdbem
-from fsi_dolfinx.tdbem.distant import PairSums
+from fsi_dolfinx.tdbem.distant import PairSums, fastest_sums
 from fsi_dolfinx.tdbem.kernels.blobs import TAPS
 from fsi_dolfinx.tdbem.kernels.simd import load, store
 from fsi_dolfinx.tdbem.near_zone import WIDTHS, NearZone
@@ -100,10 +101,12 @@ def spin(data: np.ndarray, rounds: int) -> None:
     store(data, 0, factor + a + b + c)
 
 
-def sample_seconds(surface: tdbem.Surface, step: float, comm: MPI.Comm) -> float:
+def sample_seconds(
+    surface: tdbem.Surface, step: float, comm: MPI.Comm, summation: Callable = PairSums
+) -> float:
     """The distant sum's mean time for a sample, over a cycle of its widest tier."""
     near_zone = NearZone(surface, step)
-    sums = PairSums(near_zone, comm, 1)
+    sums = summation(near_zone, comm, 1)
     steps = round(WIDTHS[-1] / near_zone.step)
     values = np.random.default_rng(0).standard_normal((steps, 3, 1, len(surface.points)))
     taken = seconds(lambda: [sums.push(start[0], p, flux) for start, p, flux in values])
@@ -123,6 +126,24 @@ def peak() -> None:
         pairs = nodes * (nodes - NearZone(surface, size).partners()) / 2
         rate = PRODUCTS * pairs / sample_seconds(surface, size, MPI.COMM_SELF)
         row(len(surface.triangles), f"{rate:.3g}", f"{best:.3g}", f"{rate / best:.0%}")
+
+
+def grids() -> None:
+    """The distant sums of a step on one core, pair by pair and through grids where those pay."""
+    sample_seconds(ball_surface(0.03), 0.03, MPI.COMM_SELF, fastest_sums)  # compiles
+    header("triangles", "pair by pair, s", "with grids, s", "ratio")
+    rows = []
+    for triangles in (25_000, 50_000, 100_000):
+        size = edge(triangles)
+        surface = ball_surface(size)
+        step = NearZone(surface, size).step
+        both = [
+            step * sample_seconds(surface, size, MPI.COMM_SELF, x) for x in (PairSums, fastest_sums)
+        ]
+        rows.append([len(surface.triangles), *both])
+        row(rows[-1][0], *(f"{x:.2f}" for x in (*both, both[0] / both[1])))
+    counts, *times = np.log(rows).T
+    row("fitted power", *(f"{np.polyfit(counts, y, 1)[0]:.2f}" for y in times), "")
 
 
 def in_turns() -> None:
@@ -158,6 +179,6 @@ def ranks() -> None:
 if MPI.COMM_WORLD.size == 2:
     in_turns()
 else:
-    parts = {part.__name__: part for part in (growth, stored, peak, ranks)}
+    parts = {part.__name__: part for part in (growth, stored, peak, grids, ranks)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -12,6 +12,7 @@ meshing to the last step, with forms and kernels already compiled.
 import gc
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 from mpi4py import MPI
@@ -27,6 +28,10 @@ from scipy.special import sph_harm_y
 
 import fsi_dolfinx as fsi
 from fsi_dolfinx.analytic import Sphere
+from fsi_dolfinx.parts.part import Section
+from fsi_dolfinx.parts.solid import Solids
+from fsi_dolfinx.studies.driver import Study
+from fsi_dolfinx.studies.scene import Contents, GivenMesh, Scene
 
 # Lengths are in radii, times in radii over c, and densities in the water's.
 STEEL = fsi.Solid(7.85, p_wave_speed=5985 / 1500, s_wave_speed=3195 / 1500)
@@ -43,11 +48,23 @@ comm = MPI.COMM_WORLD
 
 
 def ours(size: float, degree: int, split: int, dt: float) -> dict:
-    ball = fsi.sphere_mesh(1.0, size=size, inner_size=2 * size, curved=True)
-    problem = fsi.ScatteringProblem(
-        ball.mesh, solid=STEEL, fluid=WATER, dt=dt, degree=degree, split=split, scheme="energy4"
+    """One run with given settings. It finds the mirror planes that the mesh was made with."""
+    ball = fsi.sphere_mesh(1.0, size=size, inner_size=2 * size, curved=True, symmetry="xy")
+    settings = {"degree": degree, "split": split, "step": dt, "symmetry": "xy"}
+    contents = Contents([Section(Solids, STEEL)], WAVE)
+    study = Study(
+        Scene(
+            geometry=GivenMesh(ball),
+            contents=lambda *_: contents,
+            fluid=WATER,
+            probes=PROBES,
+            until=END,
+            settings=settings | {"scheme": "energy4"},
+        )
     )
-    found = fsi.record(problem, WAVE, PROBES, until=END)
+    with warnings.catch_warnings(action="ignore"):
+        study.begin()
+    found = study.run.sampler.by_name(study.finish().table)
     return found | {"pole": found["pole"][:, 2]}
 
 

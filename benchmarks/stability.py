@@ -1,10 +1,11 @@
 """Long marches after a short pulse, on awkward bodies. Ranks share out the cases.
 
-    stability.py [energy] [energy4] [random] [kinds] [distant] [planes] [shells]
+    stability.py [energy] [energy4] [random] [kinds] [distant] [grids] [planes] [shells]
 
 The first two take 10,000 steps on each body of bodies.py, and `random` takes 100,000 steps of
 `energy4` on ten seeded, graded meshes. `kinds` takes 10,000 on bodies that are no plain solid,
-and `distant` as many on long bodies with distant pairs. `planes` has bodies that float, stand or
+and `distant` as many on long bodies with distant pairs. `grids` takes 20,000 with grids for all
+the patches that are far enough, though so small a body does not gain by them. `planes` has bodies that float, stand or
 lie in shallow water, and `shells` has shell elements.
 
 The pulse is two steps wide, so it rings every mode. A row gives the largest
@@ -25,7 +26,9 @@ from common import header, launch, row
 from matplotlib.figure import Figure
 
 import fsi_dolfinx as fsi
-from fsi_dolfinx.scripting.problem import run_of
+from fsi_dolfinx.scripting.problem import model_of, run_of
+from fsi_dolfinx.tdbem.distant import PairSums
+from fsi_dolfinx.tdbem.patch_grids import Patches
 
 COARSER = 1.6  # the meshes of `energy4`, which are curved
 COURANT = (0.1, 0.5, 2.0, 10.0)
@@ -79,6 +82,12 @@ SEAS = {
 }
 
 
+def with_grids(near_zone, comm, threads, images) -> PairSums:
+    patches = Patches(near_zone, images)
+    assert patches.far[0].any()
+    return PairSums(near_zone, comm, threads, images, patches)
+
+
 def ring(
     name: str, courant: float, material: str, degree: int, steps: int, scheme: str = "energy"
 ) -> np.ndarray:
@@ -102,6 +111,8 @@ def ring(
         scheme=scheme,
         distant_pairs=name in LONG_BODIES,
     )
+    if name == "graded spar":
+        vars(model_of(problem).exterior)["summation"] = with_grids
     rows = []
     wave = fsi.PointSource((-3, 0, -1), fsi.Gaussian(width=2 * dt))
     pulse = wave if sea else fsi.PlaneWave((1, 2, 3), wave.signal)
@@ -172,6 +183,10 @@ STUDIES = {
             ("strip", 0.1, "rigid", "energy4"),
             ("rod", 0.5, "soft", "energy"),
         )
+    ],
+    "grids": [
+        ("graded spar", 0.5, "rigid", 1, 20_000, "energy"),
+        ("graded spar", 1.0, "soft", 1, 20_000, "energy4"),
     ],
     "planes": [
         (name, courant, material, 1, 10_000, scheme)

@@ -59,7 +59,9 @@ def test_tables_and_summary(finished):
     assert (summary["status"], summary["steps"], summary["ranks"]) == ("finished", 80, 2)
     assert summary["versions"]["fsi_dolfinx"] == fsi.__version__
     assert summary["operator_bytes"] > 0 and summary["surface_triangles"] > 100
-    assert set(summary["seconds"]) == {"assembly", "factorisation", "history", "solve", "total"}
+    phases = summary["seconds"].copy()
+    assert {"assembly", "factorisation", "history", "solve"} < set(phases)
+    assert phases.pop("total") == pytest.approx(sum(phases.values()), rel=0.05)
     assert done.stdout == "" and "\x1b" not in done.stderr
     assert len(re.findall(r"Marching: (\d+) of \1, done", done.stderr)) == 1
 

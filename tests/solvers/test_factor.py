@@ -29,7 +29,9 @@ def sparse(shape, density, seed):
 def test_it_solves_a_matrix_whose_diagonal_has_zeros(count, density, columns):
     graph = sparse((count, count), density, 0)
     stiffness = graph.T @ graph
-    matrix = kron(stiffness, [[1, -0.5], [-0.5, 0]]) + kron(csr_array(np.eye(count)), [[0, 1], [1, -2]])
+    matrix = kron(stiffness, [[1, -0.5], [-0.5, 0]]) + kron(
+        csr_array(np.eye(count)), [[0, 1], [1, -2]]
+    )
     whole = distributed(csr_array(matrix), 2 * count, MPI.COMM_SELF)
     factor = PanelFactor(MPI.COMM_SELF, [[whole]], Layout(2, np.arange(count)))
     rights = np.random.default_rng(0).standard_normal((2 * count, columns))
