@@ -4,7 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-ALL = """assembly history step_solver meshed_water tolerance shapes estimates orders sweeps spheroid ranks
+ALL = """assembly history step_solver meshed_water tolerance shapes estimates orders sweeps
+spheroid ranks
 scaling field_points iterative memory growth start_up reading vector_code distant
 floating shells large"""
 for name in sys.argv[1:] or ALL.split():

@@ -5,7 +5,8 @@
 The first two take 10,000 steps on each body of bodies.py, and `random` takes 100,000 steps of
 `energy4` on ten seeded, graded meshes. `kinds` takes 10,000 on bodies that are no plain solid,
 and `distant` as many on long bodies with distant pairs. `grids` takes 20,000 with grids for all
-the patches that are far enough, though so small a body does not gain by them. `planes` has bodies that float, stand or
+the patches that are far enough, though so small a body does not gain by them.
+`planes` has bodies that float, stand or
 lie in shallow water, and `shells` has shell elements.
 
 The pulse is two steps wide, so it rings every mode. A row gives the largest

@@ -21,6 +21,7 @@ from fsi_dolfinx.case.survey import summarise
 from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.errors import AccuracyWarning, InputError
 from fsi_dolfinx.io import results
+from fsi_dolfinx.meshing.mesher.process import release_gmsh
 from fsi_dolfinx.runtime.parallel import on_root
 from fsi_dolfinx.studies.driver import Study
 from fsi_dolfinx.studies.run import Answers, Run
@@ -107,6 +108,7 @@ def run_to_folder(
                 if study.run is not planned:  # a checkpoint is of no use to another plan
                     saved.clear()
                 del planned
+                release_gmsh()
                 march = study.run.start()
                 folder = on_root(comm, lambda: folders.workspace(directory, bool(saved)))
                 outputs = Outputs(case, study.run, folder, resuming.describe(case, study, identity))

@@ -51,7 +51,8 @@ def integrated(
     """The forms by name, with the materials' damping and losses. Collective."""
     for solid in solids.values():
         _warn_if_implausible(solid)
-    dx, dx_strain = (layout.measure(layout.cells(list(solids)), degree) for degree in degrees)
+    measure = layout.measure(layout.cells(list(solids)))
+    dx, dx_strain = (measure(1, degree=degree) for degree in degrees)
     forms = {"stiffness": elastic * dx_strain, "mass": inertial * dx}
     if any(solid.mass_damping or solid.stiffness_damping for solid in solids.values()):
         of_mass, of_stiffness = constants_of(layout, solids, "mass_damping", "stiffness_damping")

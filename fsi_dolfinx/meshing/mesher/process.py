@@ -125,3 +125,8 @@ class _Server:
 
 
 _SERVER = _Server()
+
+
+def release_gmsh() -> None:
+    """Give the server's memory back. A later job starts another."""
+    _SERVER.close()
