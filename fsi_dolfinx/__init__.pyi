@@ -21,6 +21,7 @@ from fsi_dolfinx.meshing.meshes import (
 )
 from fsi_dolfinx.parts.forms import Forms as Forms
 from fsi_dolfinx.physics.charges import Charge as Charge
+from fsi_dolfinx.physics.fittings import Mass as Mass, Mount as Mount
 from fsi_dolfinx.physics.materials import (
     Boundary as Boundary,
     Fluid as Fluid,
@@ -51,6 +52,7 @@ from fsi_dolfinx.physics.sources import (
 from fsi_dolfinx.post.shock_spectra import shock_spectrum as shock_spectrum
 from fsi_dolfinx.post.state import State as State
 from fsi_dolfinx.scripting.fluid_pressure import FluidPressure as FluidPressure
+from fsi_dolfinx.scripting.modes import Modes as Modes, natural_modes as natural_modes
 from fsi_dolfinx.scripting.problem import ScatteringProblem as ScatteringProblem
 from fsi_dolfinx.scripting.recording import (
     Recorder as Recorder,

@@ -13,11 +13,13 @@ from scipy.spatial.transform import Rotation
 
 from fsi_dolfinx.case.attachments import check_apart
 from fsi_dolfinx.case.schema import Case, MeshTable
+from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.meshing import shapes
-from fsi_dolfinx.meshing.files import read_whole
-from fsi_dolfinx.meshing.meshes import distribute
+from fsi_dolfinx.meshing.deck import Reading, reading_of
+from fsi_dolfinx.meshing.files import is_a_deck, read_whole
+from fsi_dolfinx.meshing.meshes import distribute, scale_for
 from fsi_dolfinx.meshing.sizing import ANY_SIZE, Sizing, Spared
-from fsi_dolfinx.meshing.whole import SerialMesh
+from fsi_dolfinx.meshing.whole import SerialMesh, moved
 from fsi_dolfinx.runtime.parallel import available_memory, on_root
 from fsi_dolfinx.studies.scene import Meshed
 
@@ -62,6 +64,8 @@ class CaseGeometry:
             available_memory(self.comm),
             per_turn=table.per_turn or 0.0,
             fill=self._fill(cavities=False),
+            reading=self._reading(),
+            holds_fluid=self._holds_fluid(),
         )
         return self.distributed(self._serial(sizing))
 
@@ -78,6 +82,9 @@ class CaseGeometry:
             sizes["detail"] or 0.0,
             self._spared(),
             self._own_axes(sizes["symmetry"] or ""),
+            sizes["edge_size"],
+            self._reading(),
+            self._holds_fluid(),
         )
         serial = self._serial(sizing)
         if case.mesh.curved and serial.bulges is None and not serial.remeshable:
@@ -109,24 +116,49 @@ class CaseGeometry:
         return Rotation.from_euler("xyz", angles, degrees=True).as_matrix().T.round(15)
 
     def _fill(self, cavities: bool) -> str:
-        if self.case.is_surface():
-            return "shells" if self.case.shell else "nothing"
+        case = self.case
+        if case.relies_on_the_deck() and not (case.fluid_region or case.boundary):
+            return "structure"
+        if case.shell:
+            return "structure" if case.solid else "shells"
+        if not (case.solid or case.fluid_region or case.relies_on_the_deck()):
+            return "nothing"
         return "cavities" if cavities else "bodies"
+
+    def _holds_fluid(self) -> bool:
+        return bool(self.case.fluid.cavity or (self.case.shell and self.case.fluid_region))
+
+    def _reading(self) -> Reading | None:
+        """How all of a deck is read, unless its units are not known or nothing can carry it."""
+        case, table = self.case, self.case.mesh
+        elastic = case.solid or case.shell or case.relies_on_the_deck()
+        if not is_a_deck(table.file) or not (elastic or table.units or table.ignore):
+            return None
+        if table.units is None and table.scale != 1:
+            need = 'Give its `units`, such as "mm-t-s", in place of `scale`.'
+            if case.relies_on_the_deck() or table.ignore:
+                raise InputError(f"A scale does not tell the deck's unit of mass. {need}")
+            logger.warning("Only the deck's cells and thicknesses are counted. %s", need)
+            return None
+        others = case.fluid_region or case.boundary or case.fluid.cavity or case.solver.iterative
+        joins = not others and case.solver.degree == 2
+        return reading_of(table.units or "m-kg-s", table.ignore or (), joins)
 
     def _serial(self, sizing: Sizing) -> SerialMesh:
         table = self.case.mesh
-        mesh = on_root(self.comm, lambda: self._made(sizing))
-        if table.rotation:
-            turn = self._turn()
-            bulges = None if mesh.bulges is None else mesh.bulges @ turn
-            mesh = mesh._replace(points=mesh.points @ turn, bulges=bulges)
-        return mesh._replace(points=mesh.points + table.offset) if table.offset else mesh
+        mesh: Any = on_root(self.comm, lambda: self._made(sizing))
+        if mesh.deck:
+            mesh.deck.account(strict=self.case.relies_on_the_deck())
+        if table.rotation or table.offset:
+            return moved(mesh, self._turn(), np.array(table.offset or [0.0] * 3))
+        return mesh
 
     def _made(self, sizing: Sizing) -> SerialMesh:
         table: Any = self.case.mesh
         if paths := mesh_paths(table, self.folder):
             files = paths if isinstance(table.file, list) else paths[0]
-            return read_whole(files, sizing, table.scale, table.regions)
+            scale = scale_for(sizing.reading, table.scale, files) if sizing.reading else table.scale
+            return read_whole(files, sizing, scale, table.regions)
         if table.shape == "sphere":
             return shapes.sphere(table.radius, table.inner_radius, sizing)
         if table.shape == "box":

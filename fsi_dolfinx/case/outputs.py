@@ -14,6 +14,7 @@ from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.io import checkpoint, fields, results, tables
 from fsi_dolfinx.io.files import replacing
 from fsi_dolfinx.meshing.vtk_grid import Grid
+from fsi_dolfinx.post.envelopes import Envelopes
 from fsi_dolfinx.post.frame import Frame
 from fsi_dolfinx.post.front_peaks import front_peaks
 from fsi_dolfinx.post.shock_spectra import peak_responses, warn_if_cut_short
@@ -45,6 +46,7 @@ class Outputs:
         self._fields = fields.FieldWriter(self._run.model, directory)
         self._peaks = np.zeros(len(run.model.port.positions))
         self._loss = StepLoss()
+        self._envelopes: Envelopes | None = None
         self._headers = {
             results.PROBES: ["time", *self._case.columns()],
             results.ENERGIES: ["time", *(field.name for field in dataclasses.fields(Energies))],
@@ -62,6 +64,12 @@ class Outputs:
             self._peaks = saved["peaks"]
             step = int(saved["march"]["step"])
 
+        if self._case.output.envelopes:
+            self._envelopes = Envelopes(self._run.model.body, saved.get("envelopes", {}))
+            if step > 0 and "envelopes" not in saved:
+                logger.warning("The envelopes begin at step %d, where this run goes on.", step)
+            if step >= 0:
+                self._envelopes.read(Frame.of(march))
         end = self._run.steps * self._run.model.units.dt
         self._front_peaks = front_peaks(self._run.model, march.signals, end)
 
@@ -90,6 +98,8 @@ class Outputs:
         if within:
             self._peaks = np.maximum(self._peaks, np.abs(frame.total))
             self._loss.read(frame)
+            if self._envelopes:
+                self._envelopes.read(frame)
             if every and frame.step % every == 0:
                 self._fields.write(frame)
 
@@ -103,6 +113,7 @@ class Outputs:
                 "tables": bookmarks,
                 "probes": self._run.sampler.snapshot(),
                 "peaks": self._peaks,
+                "envelopes": self._envelopes.snapshot() if self._envelopes else {},
             }
             echo = {"echo": self._run.echo.snapshot()} if self._run.echo else {}
             checkpoint.save(self._directory / results.CHECKPOINT, content | rest | echo)
@@ -139,6 +150,8 @@ class Outputs:
         path = self._directory / results.PEAKS
         peaks = {"peak_pressure": np.maximum(self._peaks, ended * self._front_peaks)}
         fields.write_vtu(path, Grid(port.positions, port.surface.triangles, peaks, {}))
+        for part, grid in self._envelopes.grids.items() if self._envelopes else ():
+            fields.write_vtu(self._directory / results.ENVELOPE.format(part), grid)
 
     def finish(self) -> Answers:
         """Write what needs the whole run, and return its answers."""

@@ -12,17 +12,21 @@ from fsi_dolfinx.case.schema import Case, with_signals
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.meshing.tetrahedra import Tetrahedra
 from fsi_dolfinx.meshing.triangles import Triangles
+from fsi_dolfinx.meshing.whole import SerialMesh
 from fsi_dolfinx.physics.signals import Measured
 from fsi_dolfinx.physics.timing import delays_of
 from fsi_dolfinx.runtime.text import read_bytes
 from fsi_dolfinx.studies.driver import Study
+from fsi_dolfinx.studies.plan import MESH_SETTINGS
 
+_INNER = "solids", "cavities"  # the meshes beside one of shells
 _MAY_CHANGE: Any = {
     "time": {"end"},
     "accuracy": {"tolerance", "minutes"},
     "output": True,
     "fluid": {"ambient_pressure"},
     "shock_spectrum": True,
+    "modes": True,
     "solver": {"iterative", "petsc_options"},
     "target_strength": {"frequencies", "continue_ringing"},
 }
@@ -56,7 +60,6 @@ def describe(case: Case, study: Study, identity: dict[str, Any]) -> dict[str, An
     run = study.run
     whole = run.problem.mesh.serial
     assert whole is not None
-    groups = {"volumes": whole.volumes, "surfaces": whole.surfaces}
     return {
         "identity": json.dumps(identity),
         "dt": run.problem.plan.step,
@@ -64,18 +67,42 @@ def describe(case: Case, study: Study, identity: dict[str, Any]) -> dict[str, An
         "delays": delays_of(run.sources),
         "question": _question(case),
         **({"refinement": study.refinement.snapshot(run)} if study.refinement else {}),
-        "mesh": {
-            "points": whole.points,
-            "cells": whole.cells,
-            **({} if whole.bulges is None else {"bulges": whole.bulges}),
-            **({} if whole.thickness is None else {"thickness": whole.thickness}),
-            "keys": json.dumps({kind: list(members) for kind, members in groups.items()}),
-            **{
-                kind: {str(k): part for k, part in enumerate(members.values())}
-                for kind, members in groups.items()
-            },
+        "mesh": _stored(whole),
+    }
+
+
+def _stored(whole: SerialMesh) -> dict[str, Any]:
+    """A mesh's arrays. A deck is not among them: it is read again, and its digest guards it."""
+    groups = {"volumes": whole.volumes, "surfaces": whole.surfaces}
+    arrays = {name: getattr(whole, name) for name in ("points", "cells", "bulges", "thickness")}
+    return {
+        **{name: array for name, array in arrays.items() if array is not None},
+        **{name: _stored(inner) for name in _INNER if (inner := getattr(whole, name, None))},
+        "deck": whole.deck is not None,
+        "keys": json.dumps({kind: list(members) for kind, members in groups.items()}),
+        **{
+            kind: {str(k): part for k, part in enumerate(members.values())}
+            for kind, members in groups.items()
         },
     }
+
+
+def _restored(mesh: dict[str, Any], remeshable: bool) -> SerialMesh:
+    groups = {
+        kind: {key: mesh[kind][str(k)] for k, key in enumerate(keys)}
+        for kind, keys in json.loads(str(mesh["keys"])).items()
+    }
+    inner: Any = {name: _restored(mesh[name], remeshable) for name in _INNER if name in mesh}
+    return (Tetrahedra if mesh["cells"].shape[1] == 4 else Triangles)(
+        mesh["points"],
+        mesh["cells"],
+        groups["volumes"],
+        groups["surfaces"],
+        mesh.get("bulges"),
+        remeshable=remeshable,
+        thickness=mesh.get("thickness"),
+        **inner,
+    )
 
 
 def recall(given: CaseScene, study: Study, saved: dict[str, Any], identity: dict[str, Any]) -> None:
@@ -93,22 +120,14 @@ def recall(given: CaseScene, study: Study, saved: dict[str, Any], identity: dict
             * (changed == ["time"] and len(case.plane) == 2)
         )
     refinement = saved["case"].get("refinement")
-    mesh = saved["case"]["mesh"]
-    groups = {
-        kind: {key: mesh[kind][str(k)] for k, key in enumerate(keys)}
-        for kind, keys in json.loads(str(mesh["keys"])).items()
-    }
-    serial = (Tetrahedra if mesh["cells"].shape[1] == 4 else Triangles)(
-        mesh["points"],
-        mesh["cells"],
-        groups["volumes"],
-        groups["surfaces"],
-        mesh.get("bulges"),
-        remeshable=bool(refinement and refinement["remeshable"]),
-        thickness=mesh.get("thickness"),
-    )
+    stored = saved["case"]["mesh"]
+    if stored.get("deck"):
+        mesh = given.geometry.meshed(dict.fromkeys(MESH_SETTINGS))
+    else:
+        remeshable = bool(refinement and refinement["remeshable"])
+        mesh = given.geometry.distributed(_restored(stored, remeshable))
     study.resume(
-        given.geometry.distributed(serial),
+        mesh,
         step=float(saved["case"]["dt"]),
         distant_pairs=float(saved["case"].get("distant_pairs", 0)) or False,
         delays=saved["case"]["delays"].tolist(),

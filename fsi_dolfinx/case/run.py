@@ -14,10 +14,11 @@ from typing import Any
 from mpi4py import MPI
 
 from fsi_dolfinx.case import folders, resume as resuming
+from fsi_dolfinx.case.modes import modal_study, write_modes
 from fsi_dolfinx.case.outputs import Outputs
 from fsi_dolfinx.case.reading import read_case
 from fsi_dolfinx.case.scene import CaseScene
-from fsi_dolfinx.case.survey import summarise
+from fsi_dolfinx.case.survey import summarise, summarise_modes
 from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.errors import AccuracyWarning, InputError
 from fsi_dolfinx.io import results
@@ -78,6 +79,8 @@ def run_to_folder(
     """Drive a case's study with its results in a folder, and return the summary. Collective."""
     start = time.perf_counter()
     case, comm = given.case, given.geometry.comm
+    if not case.marches():
+        return _modes_alone(given, directory, resume, overwrite)
     study = Study(given.scene)
     identity = on_root(comm, lambda: resuming.identity(given))
     with ExitStack() as stack:
@@ -116,7 +119,11 @@ def run_to_folder(
                 answers = _recorded(study.run, march, outputs, saved, summary_of("running"), every)
                 saved.clear()  # any finer run starts from rest
                 following = study.judge(answers)
-                summary = summary_of("running" if following else "finished", judged=True)
+                modes = {}
+                if case.modes and not following:
+                    with given.scene.stopwatch.timing("modes"):
+                        modes["modes"] = write_modes(modal_study(given).finish(), folder)
+                summary = summary_of("running" if following else "finished", judged=True) | modes
                 on_root(comm, partial(results.write_summary, folder, summary))
                 on_root(comm, partial(folders.publish, folder, directory))
                 if not following:
@@ -128,6 +135,26 @@ def run_to_folder(
                 if comm.rank == 0:
                     _note_stop(directory, error)
             raise
+
+
+def _modes_alone(
+    given: CaseScene, directory: Path, resume: bool, overwrite: bool
+) -> dict[str, Any]:
+    """They have no checkpoint, so nothing is written until they are all found."""
+    start, comm = time.perf_counter(), given.geometry.comm
+    with ExitStack() as stack:
+        warned = stack.enter_context(_noted_warnings())
+        on_root(comm, lambda: stack.enter_context(results.claimed(directory)))
+        if on_root(comm, lambda: bool(folders.earlier_run(directory, resume, overwrite))):
+            raise InputError(f"{directory} holds a march, and this case has none. Choose another.")
+        found = modal_study(given).finish()
+        folder = on_root(comm, lambda: folders.workspace(directory, resuming=False))
+        modes = write_modes(found, folder)
+        summary = summarise_modes(given, found, time.perf_counter() - start)
+        summary |= {"modes": modes, "warnings": comm.bcast(warned.copy())}
+        on_root(comm, lambda: results.write_summary(folder, summary))
+        on_root(comm, lambda: folders.publish(folder, directory))
+        return summary
 
 
 def _note_stop(directory: Path, error: BaseException) -> None:

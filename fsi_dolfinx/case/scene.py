@@ -1,6 +1,7 @@
 """From a case's tables to a scene, and from a run back to the tables that repeat it."""
 
 import logging
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from fsi_dolfinx.case.meshing import CaseGeometry, beside
 from fsi_dolfinx.case.regions import sections_of
 from fsi_dolfinx.case.schema import Case, IncidentTable, with_signals
 from fsi_dolfinx.case.values import SIGNALS
+from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.io.signal_file import read_signal
 from fsi_dolfinx.meshing.meshes import MeshData
 from fsi_dolfinx.physics.charges import Charge
@@ -49,7 +51,7 @@ class CaseScene:
     Attributes:
         case: Its tables, with the defaults that depend on other tables.
         signals: Those of the waves, the loads and the moving supports. A charge stands for its own.
-        scene: What the driver is given.
+        mirrors: Its planes.
     """
 
     def __init__(self, typed: Case, folder: Path, comm: MPI.Comm) -> None:
@@ -57,12 +59,18 @@ class CaseScene:
         self.folder = folder
         self.geometry = CaseGeometry(typed, folder, comm)
         self.signals = on_root(comm, lambda: _read_signals(case, folder))
+        self.mirrors = mirrors_of(table.build() for table in case.plane)
+
+    @cached_property
+    def scene(self) -> Scene:
+        """What the driver of a march is given."""
+        case = self.case
         preset = ITERATIVE if case.solver.iterative else {}
-        self.scene = Scene(
+        return Scene(
             geometry=self.geometry,
-            contents=self._contents,
+            contents=self.contents,
             fluid=case.fluid.build(),
-            mirrors=mirrors_of(table.build() for table in case.plane),
+            mirrors=self.mirrors,
             ambient_pressure=case.fluid.ambient_pressure,
             flood_cavities=case.fluid.flood_cavities,
             probes={table.name: table.build() for table in case.probe},
@@ -70,19 +78,28 @@ class CaseScene:
             echo=_echo_request(case),
             tolerance=case.accuracy.tolerance if case.accuracy else None,
             minutes=case.accuracy.minutes if case.accuracy else None,
-            settings={name: getattr(case, key).given().get(name) for name, key in _TABLES.items()},
+            settings=self.chosen(),
             distant_pairs=case.solver.distant_pairs,
             solver=SolverOptions.checked({**preset, **case.solver.petsc_options}, None),
         )
 
-    def _contents(self, data: MeshData, degree: int) -> Contents:
+    def chosen(self) -> dict[str, Any]:
+        """Each setting of a plan as the case has it, or None."""
+        return {name: getattr(self.case, key).given().get(name) for name, key in _TABLES.items()}
+
+    def contents(self, data: MeshData, degree: int) -> Contents:
+        """What the tables put on a mesh."""
         case = self.case
         sections = sections_of(case, data)
+        if data.mesh is None:
+            if case.support:
+                raise InputError("A [[support]] holds shells or solids. Hold beams in the deck.")
+            return Contents(sections)
         space = dolfinx.fem.functionspace(data.mesh, ("Lagrange", degree, (3,)))
         signals: Any = iter(self.signals)
         sources: list[Any] = [table.build(next(signals)) for table in case.incident]
         for load in case.load:
-            form = attachments.load_form(load, data, space, self.scene.mirrors)
+            form = attachments.load_form(load, data, space, self.mirrors)
             sources.append(Load(form, next(signals)))
         for table in case.support:
             if table.signal:

@@ -36,17 +36,21 @@ from fsi_dolfinx.case.values import (
 from fsi_dolfinx.coupling.cavitation import ATMOSPHERE
 from fsi_dolfinx.coupling.schemes import SCHEMES
 from fsi_dolfinx.errors import InputError, check_number
+from fsi_dolfinx.meshing.cavities import CAVITY
+from fsi_dolfinx.meshing.deck import reading_of, system_of_units
+from fsi_dolfinx.meshing.files import is_a_deck
 from fsi_dolfinx.meshing.meshes import MeshData
 from fsi_dolfinx.meshing.sizing import check_symmetry
 from fsi_dolfinx.parts.compliant_walls import CompliantWalls
-from fsi_dolfinx.parts.domain import SHELLS_ALONE
 from fsi_dolfinx.parts.fluid import FluidRegions
+from fsi_dolfinx.parts.frame import Frame
 from fsi_dolfinx.parts.part import Part
 from fsi_dolfinx.parts.shell import Shells
 from fsi_dolfinx.parts.solid import DEGREES, Solids
 from fsi_dolfinx.parts.supports import NO_SOLID
 from fsi_dolfinx.physics import signals
 from fsi_dolfinx.physics.charges import Charge
+from fsi_dolfinx.physics.fittings import Mass, Mount
 from fsi_dolfinx.physics.materials import Boundary, Fluid, Shell, Solid
 from fsi_dolfinx.physics.planes import Plane, mirrors_of
 from fsi_dolfinx.physics.probes import QUANTITIES, Probe
@@ -54,6 +58,7 @@ from fsi_dolfinx.physics.sources import PlaneWave, PointSource, Wave
 from fsi_dolfinx.post.aspects import aspect_directions
 from fsi_dolfinx.post.echo import check_rows
 from fsi_dolfinx.post.shock_spectra import QUALITY
+from fsi_dolfinx.studies.modes import check_count
 from fsi_dolfinx.studies.plan import SPLITS
 from fsi_dolfinx.tdbem.near_zone import check_distant_pairs
 
@@ -117,12 +122,15 @@ class MeshTable(Table, frozen=True):
     shape: Annotated[str | None, one_of(*_SHAPES)] = None
     size: Length = None
     inner_size: Length = None
+    edge_size: Length = None
     per_turn: Annotated[float | None, checked(lambda k, v: check_number(k, v, "", least=0))] = None
     detail: Annotated[float | None, checked(lambda k, v: check_number(k, v, "m", least=0))] = None
     symmetry: Annotated[str | None, checked(check_symmetry)] = None
     curved: bool | None = None
     regions: str | None = None
     scale: Annotated[float, positive("metres for each unit of the file")] = 1.0
+    units: Annotated[str | None, checked(lambda _, name: system_of_units(name))] = None
+    ignore: Annotated[str | list[str] | None, checked(lambda _, x: reading_of("m-kg-s", x))] = None
     rotation: Vector = None
     offset: Vector = None
     radius: Length = None
@@ -139,7 +147,7 @@ class MeshTable(Table, frozen=True):
         )
         owner = self.shape or "mesh file"
         optional = [*optional, "size", "inner_size", "per_turn", "curved", "symmetry"]
-        optional += ["rotation", "offset"]
+        optional += ["edge_size", "rotation", "offset"] + ["units", "ignore"] * is_a_deck(self.file)
         fields = type(self).model_fields
         given = [key for key, v in self.given("file", "shape").items() if v != fields[key].default]
         check_keys(given, needed, optional, owner)
@@ -228,8 +236,8 @@ class SolidTable(PartTable, frozen=True):
         values = self.given("region", "material", "density", "thickness")
         if self.material is None and self.density is None:
             raise InputError(
-                "Give a `material`, or a `density` with two elastic constants. A mesh file's own "
-                "materials are not read."
+                "Give a `material`, or a `density` with two elastic constants. To use a deck's own "
+                "materials, leave the table out."
             )
         if self.material is None:
             return Solid(self.density, **values)
@@ -247,11 +255,50 @@ class ShellTable(SolidTable, frozen=True):
 
     def material_on(self, data: MeshData, region: Any) -> Shell:
         """The shell, with the mesh's thickness unless the table has its own. Collective."""
-        assert data.thickness is not None
+        if data.thickness is None:
+            raise InputError("The mesh has no faces but its solids'. Leave the [[shell]] out.")
         own = data.thickness if region is None else data.thickness[data.cells[region]]
         if self.thickness and data.mesh.comm.allreduce(np.isfinite(own).sum()):
             logger.info("A thickness of %g m takes the place of the deck's.", self.thickness)
         return Shell(self.build(), self.thickness or data.thickness)
+
+
+class FittingTable(PartTable, frozen=True):
+    """Something that stands at a point."""
+
+    kind = Frame
+    builds: ClassVar[type]
+
+    point: Vector
+    name: str = ""
+
+    def _check(self) -> None:
+        if self.region is not None:
+            raise InputError("It stands at its `point`. Leave `region` out.")
+        self.build()
+
+    def build(self) -> Any:
+        """The mass or the mount."""
+        return self.builds(**self.given("region"))
+
+
+class MassTable(FittingTable, frozen=True):
+    """One ``[[mass]]``."""
+
+    builds = Mass
+
+    mass: Any
+    inertia: Any = 0.0
+
+
+class MountTable(FittingTable, frozen=True):
+    """One ``[[mount]]``."""
+
+    builds = Mount
+
+    stiffness: Any
+    damping: Any = 0.0
+    carries: str | None = None
 
 
 class PlaneTable(Table, frozen=True):
@@ -363,6 +410,9 @@ class ProbeTable(Table, frozen=True):
     quantity: Annotated[str, BeforeValidator(word)]
     point: Vector = None
     direction: Direction = None
+    node: Any = None
+    element: Any = None
+    side: Any = None
 
     def _check(self) -> None:
         if not self.name.strip() or not all(
@@ -409,6 +459,12 @@ class ShockSpectrumTable(Table, frozen=True):
     quality: Annotated[float, checked(lambda k, v: check_number(k, v, "", low=0.5))] = QUALITY
 
 
+class ModesTable(Table, frozen=True):
+    """``[modes]``."""
+
+    count: Annotated[int, checked(check_count)]
+
+
 class AccuracyTable(Table, frozen=True):
     """``[accuracy]``."""
 
@@ -421,6 +477,7 @@ class OutputTable(Table, frozen=True):
 
     fields_every: Steps = None
     checkpoint_every: Steps = None
+    envelopes: bool = False
 
 
 _SEVERAL = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
@@ -432,11 +489,13 @@ class Case(Table, frozen=True):
     """A whole case file."""
 
     mesh: MeshTable
-    fluid: FluidTable
+    fluid: FluidTable = FluidTable.model_construct()  # none, as modes allow
     solid: Several[SolidTable] = []
     shell: Several[ShellTable] = []
     fluid_region: Several[FluidRegionTable] = []
     boundary: Several[BoundaryTable] = []
+    mass: Several[MassTable] = []
+    mount: Several[MountTable] = []
     plane: Several[PlaneTable] = []
     time: TimeTable = TimeTable()
     accuracy: AccuracyTable | None = None
@@ -447,16 +506,29 @@ class Case(Table, frozen=True):
     solver: SolverTable = SolverTable()
     target_strength: TargetStrengthTable | None = None
     shock_spectrum: ShockSpectrumTable | None = None
+    modes: ModesTable | None = None
     output: OutputTable = OutputTable()
 
     def _check(self) -> None:
-        only_echo = self.target_strength and not self.probe
-        if self.time.end is None and not only_echo:
-            raise InputError("[time] end must be given, unless only target strength is asked for.")
+        if self.marches():
+            self._check_march()
+        elif idle := self.model_fields_set & {"time", "output", "shock_spectrum"} or {
+            f"solver.{key}" for key in self.solver.given("degree", "split")
+        }:
+            raise InputError(f"{min(idle)} is for a march, and nothing drives one. Leave it out.")
         if self.mesh.shape and not (self.mesh.size or self.accuracy):
             raise InputError(
                 f"[mesh] size must be given for a {self.mesh.shape}, or else [accuracy] tolerance."
             )
+        self._check_bodies()
+        mirrors_of(table.build() for table in self.plane)
+
+    def _check_march(self) -> None:
+        if not self.is_wet():
+            raise InputError("The key fluid must be given, unless only [modes] are asked for.")
+        only_echo = self.target_strength and not self.probe
+        if self.time.end is None and not only_echo:
+            raise InputError("[time] end must be given, unless only target strength is asked for.")
         if self.accuracy and not (self.probe or self.target_strength):
             raise InputError("A tolerance is for probes or a target strength. Ask for one of them.")
         if not (self.driven() or only_echo):
@@ -464,32 +536,34 @@ class Case(Table, frozen=True):
                 "Nothing drives the body. Add an [[incident]] wave or a [[load]], or move a "
                 "[[support]]."
             )
-        self._check_bodies()
-        mirrors_of(table.build() for table in self.plane)
         if "acceleration" not in self.columns().values() and self.shock_spectrum:
             raise InputError("A shock spectrum is of `acceleration` probes. Add one.")
 
     def _check_bodies(self) -> None:
         tables = [(name, table) for name, table in self.parts() if table.kind.dimensions]
-        if not tables:
+        of_a_deck = is_a_deck(self.mesh.file)
+        if not (tables or of_a_deck):
             raise InputError(
                 "A [[solid]], a [[shell]], a [[fluid_region]] or a [[boundary]] must be given, to "
                 "say what the bodies are."
             )
-        if self.shell and (self.solid or self.fluid_region or self.fluid.cavity):
-            raise InputError(SHELLS_ALONE)
-        if not self.shell and any(table.rotations is not None for table in self.support):
+        if self.shell and any(table.region != CAVITY for table in self.fluid_region):
+            raise InputError(f'Among shells, a [[fluid_region]] fills the region "{CAVITY}".')
+        elastic = self.solid or self.shell or self.relies_on_the_deck()
+        if not (self.shell or self.relies_on_the_deck()) and any(
+            table.rotations is not None for table in self.support
+        ):
             raise InputError("Only a shell's support has `rotations`. Leave them out.")
         for (one, first), (other, second) in itertools.combinations(tables, 2):
-            if first.region == second.region:
+            if first.region == second.region and {one, other} != {"solid", "shell"}:
                 which = f"Two [[{one}]] tables" if one == other else f"[[{one}]] and [[{other}]]"
                 raise InputError(
                     f"{which} have the same region. Give each its own; one table alone may have "
                     "none, and takes the bodies that are left."
                 )
-        if (self.support or self.load) and not (self.solid or self.shell):
+        if (self.support or self.load) and not elastic:
             raise InputError(f"A {'support' if self.support else 'load'} {NO_SOLID}")
-        if self.fluid.cavity and self.is_surface():
+        if self.fluid.cavity and not (elastic or self.fluid_region):
             raise InputError("No sound passes a [[boundary]] to a cavity. Leave `cavity` out.")
 
     def parts(self) -> list[tuple[str, PartTable]]:
@@ -503,9 +577,20 @@ class Case(Table, frozen=True):
             return bool(self.accuracy or self.solver.scheme == "energy4")
         return self.mesh.curved
 
-    def is_surface(self) -> bool:
-        """Whether all the bodies are boundaries or shells, which need no tetrahedra."""
-        return not (self.solid or self.fluid_region)
+    def is_wet(self) -> bool:
+        """Whether it has a fluid."""
+        return "fluid" in self.model_fields_set
+
+    def marches(self) -> bool:
+        """Whether it asks for more than modes."""
+        return not self.modes or bool(self.driven() or self.probe or self.target_strength)
+
+    def relies_on_the_deck(self) -> bool:
+        """Whether it leaves some bodies, or all, to a deck's own materials."""
+        tables = [table for _, table in self.parts() if table.kind.dimensions]
+        return is_a_deck(self.mesh.file) and (
+            not tables or (bool(self.mesh.units) and all(x.region is not None for x in tables))
+        )
 
     def driven(self) -> bool:
         """Whether it has a wave, a load or a moving support."""

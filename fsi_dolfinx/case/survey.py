@@ -13,19 +13,25 @@ import numpy as np
 from petsc4py import PETSc
 
 from fsi_dolfinx import __version__
+from fsi_dolfinx.case.modes import modal_study
 from fsi_dolfinx.case.reading import read_case
 from fsi_dolfinx.case.scene import CaseScene
 from fsi_dolfinx.case.schema import Case
 from fsi_dolfinx.io import results
+from fsi_dolfinx.meshing.deck import is_a_section
 from fsi_dolfinx.meshing.elements import Key, by_value
 from fsi_dolfinx.meshing.triangles import Triangles
+from fsi_dolfinx.meshing.whole import SerialMesh
+from fsi_dolfinx.parts.target import Target
 from fsi_dolfinx.physics.probes import QUANTITIES
 from fsi_dolfinx.physics.timing import delays_of
 from fsi_dolfinx.runtime import machine
 from fsi_dolfinx.runtime.parallel import available_memory, on_root
 from fsi_dolfinx.studies.driver import Study
+from fsi_dolfinx.studies.modes import Found
 from fsi_dolfinx.studies.resolution import surface_sampling, time_sampling
-from fsi_dolfinx.studies.run import Run
+from fsi_dolfinx.studies.scene import Meshed
+from fsi_dolfinx.studies.weight import weight_and_buoyancy
 from fsi_dolfinx.tdbem.immersed import waterlines
 from fsi_dolfinx.tdbem.stored import lag_count
 from fsi_dolfinx.tdbem.surface import Surface, measure
@@ -44,10 +50,27 @@ def check_case(path: str | os.PathLike, *, comm: MPI.Comm = MPI.COMM_WORLD) -> d
     """
     path = Path(path)
     given = CaseScene(on_root(comm, lambda: read_case(path)), path.parent, comm)
+    if not given.case.marches():
+        return _modal_survey(given.case, *modal_study(given).first())
     study = Study(given.scene)
     study.begin()
     given.check_outputs(study.run)
     return survey(given.case, study)
+
+
+def _modal_survey(
+    case: Case, mesh: Meshed, target: Target, settings: dict[str, Any]
+) -> dict[str, Any]:
+    """The figures of a case that asks for modes alone. Collective."""
+    assert case.modes is not None
+    return {
+        **_geometry(case, mesh, target),
+        "mode_count": case.modes.count,
+        "tolerance": case.accuracy.tolerance if case.accuracy else None,
+        **{name: settings.get(name) for name in ("size", "degree", "split")},
+        "ranks": target.domain.comm.size,
+        **{key: value for part in target.parts for key, value in part.survey(0.0).items()},
+    }
 
 
 def survey(case: Case, study: Study) -> dict[str, Any]:
@@ -58,12 +81,8 @@ def survey(case: Case, study: Study) -> dict[str, Any]:
     frequency = float(run.top_frequency)
     waves = 1 + (len(run.sweep.waves) if run.sweep else 0)
     figures = {
-        **_geometry(case, run),
-        "parts": [part.name for part in model.body.parts],
-        "shell_triangles": 0,
-        "surface_triangles": len(surface.triangles),
-        "solid_unknowns": 0,
-        "fluid_unknowns": 0,
+        **_geometry(case, problem.mesh, model.body),
+        "images": len(model.exterior.images),
         "surface_unknowns": 2 * len(surface.points),
         "tolerance": problem.scene.tolerance,
         "scheme": plan.scheme,
@@ -95,43 +114,84 @@ def survey(case: Case, study: Study) -> dict[str, Any]:
     return figures
 
 
-def _geometry(case: Case, run: Run) -> dict[str, Any]:
+def _geometry(case: Case, mesh: Meshed, target: Target) -> dict[str, Any]:
     """The figures of the bodies, their regions and their mass. Collective."""
-    model, whole = run.model, run.problem.mesh.serial
+    whole, domain = mesh.serial, target.domain
     assert whole is not None
-    domain, surface = model.body.domain, model.port.surface
-    boundary = domain.walls.flat
-    measures = whole.measures()
-    centres = whole.points[whole.cells].mean(axis=1)
-    regions = _regions(whole.volumes, lambda k: _part(measures[k], centres[k]))
-    owned = np.asarray(domain.mesh.topology.original_cell_index)[: len(domain.layout.choice)]
-    displaced, _ = volume_behind(surface.points[surface.triangles], model.port.mirrors)
-    mass = sum(part.mass(measures[owned]) for part in model.body.parts)
     figures = {
-        "bodies": int((boundary.depths % 2 == 0).sum()),
-        "cavities": int((boundary.depths % 2 == 1).sum()),
+        "bodies": 0,
+        "cavities": 0,
         "flooded": case.fluid.flood_cavities,
         "planes": [table.type for table in case.plane],
-        "images": len(model.exterior.images),
-        "wetted_area": float(surface.areas.sum()),
+        "wetted_area": 0.0,
         "extent": np.ptp(whole.points, axis=0).tolist(),
-        "mass": float(model.comm.allreduce(mass)),
-        "displaced_mass": model.units.fluid.density * displaced,
+        **weight_and_buoyancy(target),
+        "deck": dict(whole.deck.counts()) if whole.deck else {},
+        "parts": [part.name for part in target.parts],
+        **dict.fromkeys(("shell_triangles", "surface_triangles", "tetrahedra"), 0),
+        **dict.fromkeys(("solid_unknowns", "fluid_unknowns"), 0),
+        **{f"{kind}_regions": [] for kind in ("volume", "surface", "edge")},
+        "body_volumes": [],
     }
+    if domain.mesh is None:
+        return figures
+    surface = boundary = domain.walls.flat
+    if domain.is_wet:
+        surface = target.port.surface
+        figures["wetted_area"] = float(surface.areas.sum())
+        figures["surface_triangles"] = len(surface.triangles)
+    figures["bodies"] = int((boundary.depths % 2 == 0).sum())
+    figures["cavities"] = int((boundary.depths % 2 == 1).sum())
+    measures, centres, regions = _cells(whole)
     if isinstance(whole, Triangles):
         return figures | {
-            "body_volumes": _enclosed(boundary if case.plane and not case.shell else surface),
-            "volume_regions": [],
+            "body_volumes": _enclosed(
+                boundary if case.plane and domain.thickness is None else surface
+            ),
+            "volume_regions": _cells(whole.solids)[2] if whole.solids else [],
             "surface_regions": regions,
             "edge_regions": _regions(whole.surfaces, lambda k: _line(whole.points[k])),
-            "tetrahedra": 0,
         }
     return figures | {
         "body_volumes": [_part(measures[k], centres[k]) for k in by_value(whole.bodies()).values()],
         "volume_regions": regions,
         "surface_regions": _regions(whole.surfaces, lambda k: _patch(whole.points[k])),
-        "edge_regions": [],
         "tetrahedra": len(whole.cells),
+    }
+
+
+def _cells(whole: SerialMesh) -> tuple[np.ndarray, np.ndarray, list[dict[str, Any]]]:
+    """Their measures, their centres and their regions."""
+    measures, centres = whole.measures(), whole.points[whole.cells].mean(axis=1)
+    named = {key: members for key, members in whole.volumes.items() if not is_a_section(key)}
+    return measures, centres, _regions(named, lambda k: _part(measures[k], centres[k]))
+
+
+def _heading(status: str) -> dict[str, Any]:
+    return {
+        "format_version": results.FORMAT_VERSION,
+        "status": status,
+        "versions": {
+            "fsi_dolfinx": __version__,
+            "dolfinx": dolfinx.__version__,
+            "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+            "numba": numba.__version__,
+        },
+    }
+
+
+def summarise_modes(given: CaseScene, found: Found, elapsed: float) -> dict[str, Any]:
+    """The content of summary.json for a case that asks for modes alone. Collective."""
+    case = given.case
+    estimate = {"error_estimate": found.estimate, "limited_by": found.limit}
+    return {
+        **_heading("finished"),
+        **(estimate if case.accuracy else {}),
+        "settings": case.model_dump(exclude_unset=True),
+        "columns": {},
+        **_modal_survey(case, found.mesh, found.target, found.settings),
+        "peak_bytes": given.geometry.comm.allreduce(machine.peak_memory()),
+        "seconds": {"modes": elapsed, "total": elapsed},
     }
 
 
@@ -149,15 +209,8 @@ def summarise(
         }
     seconds = model.stopwatch.seconds | {"total": elapsed}
     return {
-        "format_version": results.FORMAT_VERSION,
-        "status": status,
+        **_heading(status),
         **estimate,
-        "versions": {
-            "fsi_dolfinx": __version__,
-            "dolfinx": dolfinx.__version__,
-            "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
-            "numba": numba.__version__,
-        },
         "settings": given.settings(study.run),
         "columns": {
             n: {"quantity": q, "unit": QUANTITIES[q].unit} for n, q in case.columns().items()

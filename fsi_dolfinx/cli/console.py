@@ -82,23 +82,57 @@ class Reporter(logging.Handler):
 
 def format_survey(s: dict[str, Any]) -> str:
     """What `check_case` found, for people."""
-    filling = " (flooded)" if s["flooded"] else " (empty)"
+    lines = _bodies(s) | (_modes(s) if "mode_count" in s else _march(s))
+    return "\n".join(f"{label + ':':<{_LABEL}}{value}" for label, value in lines.items())
+
+
+def _bodies(s: dict[str, Any]) -> dict[str, Any]:
+    filling, extent = " (flooded)" if s["flooded"] else " (empty)", max(s["extent"])
+    counts = {"shell elements": s["shell_triangles"], "tetrahedra": s["tetrahedra"], **s["deck"]}
+    counts["wetted triangles"] = s["surface_triangles"]
+    lines = {
+        "Bodies": s["bodies"],
+        "Their volumes": _regions(s["body_volumes"], "m³", extent),
+        "Cavities": f"{s['cavities']}{filling * bool(s['cavities'])}",
+        "Size": " × ".join(f"{length:.4g}" for length in s["extent"]) + " m",
+        "Volume regions": _regions(s["volume_regions"], "m³", extent),
+        "Surface regions": _regions(s["surface_regions"], "m²", extent),
+        "Mesh": ", ".join(f"{count:,} {name}" for name, count in counts.items() if count),
+    }
+    if s["shell_triangles"]:
+        lines["Edge regions"] = _regions(s["edge_regions"], "m", extent)
+    if s["mass"]:
+        lines["Mass"] = f"{s['mass']:.4g} kg"
+        lines["Centre of gravity"] = _about(s["centre_of_gravity"], extent)
+        lines["Mass by kind"] = ("\n" + " " * _LABEL).join(
+            f"{kind}: {x['mass']:.4g} kg about {_about(x['centre'], extent)}"
+            for kind, x in s["masses"].items()
+        )
+    if s["mass"] and s["centre_of_buoyancy"]:
+        lines["Mass"] += f", in place of {s['displaced_mass']:.4g} kg of the fluid"
+        lines["Centre of buoyancy"] = _about(s["centre_of_buoyancy"], extent)
+    if s["flotation"]:
+        lines["Flotation"] = s["flotation"]
+    if s["planes"]:
+        lines["Planes"] = f"{' and '.join(s['planes'])}; {s['wetted_area']:.4g} m² are wet"
+    return lines
+
+
+def _modes(s: dict[str, Any]) -> dict[str, Any]:
+    lines = {"Modes": f"{s['mode_count']}, dry{' and wet' * bool(s['surface_triangles'])}"}
+    if s["tolerance"]:
+        lines["Tolerance"] = f"{100 * s['tolerance']:g}%: finer runs follow this one"
+    return lines
+
+
+def _march(s: dict[str, Any]) -> dict[str, Any]:
     extra = f" and {s['extra_steps']:,} for the far field" if s["extra_steps"] else ""
     extra += " or more, until the echo has settled" * s["open_ended"]
     unknowns = (s["solid_unknowns"], "the solid"), (s["fluid_unknowns"], "fluid regions")
     inside = "".join(f"{count:,} in {where}, " for count, where in unknowns if count)
     cells = "curved" if s["curved"] else "straight"
     size = f" and size {s['size']:g} m" if s["size"] else ""
-    count = s["shell_triangles"]
-    elements = f"{count:,} shell elements" if count else f"{s['tetrahedra']:,} tetrahedra"
     lines = {
-        "Bodies": s["bodies"],
-        "Their volumes": _regions(s["body_volumes"], "m³", max(s["extent"])),
-        "Cavities": f"{s['cavities']}{filling * bool(s['cavities'])}",
-        "Size": " × ".join(f"{length:.4g}" for length in s["extent"]) + " m",
-        "Volume regions": _regions(s["volume_regions"], "m³", max(s["extent"])),
-        "Surface regions": _regions(s["surface_regions"], "m²", max(s["extent"])),
-        "Mesh": f"{elements}, {s['surface_triangles']:,} wetted triangles",
         "Plan": f"{s['scheme']}, {cells} cells of degree {s['degree']}{size}, split {s['split']}",
         "Unknowns": f"{inside}{s['surface_unknowns']:,} wetted",
         "Step": f"{s['step']:g} s: {s['steps']:,} steps{extra}, {s['lags']:,} lags",
@@ -113,12 +147,7 @@ def format_survey(s: dict[str, Any]) -> str:
             lines["Elements a wavelength"] += f", {shear:.1f} for shear waves"
     if s["front_rise"]:
         lines["Front"] = f"its rise is resolved to about {s['front_rise']:.2g} s"
-    if s["mass"]:
-        lines["Mass"] = f"{s['mass']:.4g} kg, in place of {s['displaced_mass']:.4g} kg of the fluid"
-    if s["shell_triangles"]:
-        lines["Edge regions"] = _regions(s["edge_regions"], "m", max(s["extent"]))
     if s["planes"]:
-        lines["Planes"] = f"{' and '.join(s['planes'])}; {s['wetted_area']:.4g} m² are wet"
         lines["Images"] = f"{s['images']:,} before the end, each as dear as the wetted surface"
     if s["symmetry"]:
         lines["Mirror planes"] = f"across {' and '.join(s['symmetry'])}; one side is solved for"
@@ -138,16 +167,20 @@ def format_survey(s: dict[str, Any]) -> str:
             f"{100 * s['tolerance']:g}%: a coarser run comes first, for the estimate, and finer "
             "ones follow if they must"
         )
-    return "\n".join(f"{label + ':':<{_LABEL}}{value}" for label, value in lines.items())
+    return lines
+
+
+def _about(centre: list[float], extent: float) -> str:
+    digits = 3 - math.ceil(math.log10(extent or 1))
+    return place(round(x, digits) for x in centre)
 
 
 def _regions(regions: list[dict[str, Any]], unit: str, extent: float) -> str:
     """A line for each region, with what tells it from the others."""
-    digits = 3 - math.ceil(math.log10(extent))
     lines = (
         (f"{' or '.join(map(repr, region['keys']))}: " if "keys" in region else "")
         + f"{region['measure']:.4g} {unit} about "
-        + place(round(x, digits) for x in region["centre"])
+        + _about(region["centre"], extent)
         for region in regions
     )
     return ("\n" + " " * _LABEL).join(lines) or "none"

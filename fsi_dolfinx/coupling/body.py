@@ -109,7 +109,9 @@ class Dynamics(Protocol):
 class Body(Protocol):
     """Whatever closes the port without making energy."""
 
-    port: Port
+    @property
+    def port(self) -> Port:
+        """The wetted surface."""
 
     def assemble(self, scheme: Scheme, units: Units, mirrors: Sequence[Mirror] = ()) -> Dynamics:
         """Assemble the body's matrices, for motions that are even in some planes."""

@@ -22,13 +22,21 @@ CHECKPOINT = "checkpoint.npz"
 SWEEP = "sweep.npz"
 MAP = "target_strength_map.png"
 PEAKS = "surface_pressure.vtu"
+MODES = "modes.csv"
+SHAPES = "modes_{}.vtu"  # of each part
+ENVELOPE = "envelope_{}.vtu"
+PSEUDO_VELOCITY = "pseudo_velocity.png"
 FIELDS = "fields"
 PENDING = "in_progress"  # the folder of a run that is to replace the results beside it
 FORMAT_VERSION = 1  # of the files beside summary.json
 
 _SERIES = "solid", "fluid", "surface"
-_AT_THE_END = TARGET_STRENGTH, SHOCK_SPECTRUM, PEAKS
-_PLOTS = [MAP, *(f"{Path(name).stem}.png" for name in (PROBES, ENERGIES, *_AT_THE_END))]
+_AT_THE_END = TARGET_STRENGTH, SHOCK_SPECTRUM, PEAKS, MODES
+_PLOTS = [
+    MAP,
+    PSEUDO_VELOCITY,
+    *(f"{Path(name).stem}.png" for name in (PROBES, ENERGIES, *_AT_THE_END)),
+]
 
 
 def summary_in(directory: Path) -> dict[str, Any]:
@@ -44,6 +52,11 @@ def series_in(directory: Path) -> list[str]:
     return list(dict.fromkeys([*_SERIES, *filter(str.isidentifier, parts)]))
 
 
+def _of_each(series: Sequence[str]) -> list[str]:
+    """The names of the files that some series have beside their frames."""
+    return [form.format(name) for form in ("{}.pvd", SHAPES, ENVELOPE) for name in series]
+
+
 def frames(directory: Path, series: str) -> dict[int, Path]:
     """The files of one series, by step."""
     found = (directory / FIELDS).glob(f"{series}_{'[0-9]' * 8}.vtu")
@@ -53,7 +66,7 @@ def frames(directory: Path, series: str) -> dict[int, Path]:
 def existing(directory: Path) -> list[Path]:
     """The files of a run that are there, the summary last. Others are never touched."""
     series = series_in(directory)
-    names = [PROBES, ENERGIES, SWEEP, *_AT_THE_END, *_PLOTS, *(f"{name}.pvd" for name in series)]
+    names = [PROBES, ENERGIES, SWEEP, *_AT_THE_END, *_PLOTS, *_of_each(series)]
     paths = [directory / name for name in names]
     paths += [path for name in series for path in frames(directory, name).values()]
     return [path for path in (*paths, directory / CHECKPOINT, directory / SUMMARY) if path.exists()]
@@ -111,7 +124,7 @@ def rewind(
             tables.create(directory / name, names)
     series = series_in(directory)
     later = [path for name in series for k, path in frames(directory, name).items() if k > step]
-    made_again = [*_AT_THE_END, *_PLOTS, *(f"{name}.pvd" for name in series)]
+    made_again = [*_AT_THE_END, *_PLOTS, *_of_each(series)]
     for path in later + [directory / name for name in made_again + [SWEEP] * (step < 0)]:
         path.unlink(missing_ok=True)
 

@@ -5,13 +5,36 @@ from scipy.spatial import KDTree
 
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.meshing import curving, skins
-from fsi_dolfinx.meshing.elements import find_rows
+from fsi_dolfinx.meshing.elements import Elements, find_rows
 from fsi_dolfinx.meshing.sizing import Sizing
-from fsi_dolfinx.meshing.tetrahedra import Tetrahedra
+from fsi_dolfinx.meshing.tetrahedra import Tetrahedra, cleaned
+from fsi_dolfinx.meshing.triangles import Triangles
 from fsi_dolfinx.tdbem.surface import Surface
 
 CAVITY = "cavity"  # the region of the new cells
 _SAME = 1e-6  # of the shortest edge: gmsh's node is one of the wall's
+
+
+def inside(shells: Triangles, sizing: Sizing) -> Tetrahedra:
+    """Tetrahedra that fill some closed shells."""
+    edges, own = curving.edges_of(shells.cells)
+    if (np.bincount(own.ravel()) != 2).any():
+        raise InputError(
+            "A `cavity` fluid needs shells that are closed, and have no plates that branch from "
+            "them. Use `flood_cavities` for the outer fluid, or mesh the wall as a solid."
+        )
+    new = skins.enclosed(Surface(shells.points, shells.cells), sizing)
+    blocks = [block._replace(groups=[CAVITY]) for block in new.of("tetrahedron")]
+    mesh = cleaned(Elements(new.points, blocks), 1.0)
+    if len(mesh.boundary()) != len(shells.cells):
+        raise InputError("gmsh changed the shells to fill them. Mesh the wall as a solid.")
+    if shells.bulges is None:
+        return mesh
+    walls = np.sort(KDTree(mesh.points).query(shells.points)[1][edges], axis=1)
+    every = curving.edges_of(mesh.cells)[0]
+    bulges = np.zeros((len(every), 3))
+    bulges[find_rows(every, walls)] = shells.bulges
+    return mesh._replace(bulges=curving.made_sound(mesh.points, mesh.cells, bulges, walls))
 
 
 def with_cavities(mesh: Tetrahedra, sizing: Sizing) -> Tetrahedra:

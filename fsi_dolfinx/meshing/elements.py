@@ -30,6 +30,7 @@ class Block(NamedTuple):
     shell: bool = False  # whether they are structure, and no mere marks on a solid
     thickness: np.ndarray | None = None  # of each shell, from its section, in one block alone
     unlike: str = ""  # what the deck takes them for, if not for plain shells
+    placing: np.ndarray | None = None  # of each shell: the first five columns that `deck` lists
 
     @property
     def corners(self) -> np.ndarray:

@@ -39,7 +39,7 @@ def _either_way(
     tessellation = TESSELLATION._replace(removing=removing)
 
     def otherwise() -> Elements | None:
-        if sizing.size is None or sizing.fill == "shells":
+        if sizing.size is None or sizing.fill in ("shells", "structure"):
             return None
         try:
             with held_back(on_failure=False) as notices:

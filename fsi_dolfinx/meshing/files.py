@@ -6,10 +6,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from fsi_dolfinx.errors import InputError, check_number
 from fsi_dolfinx.meshing import skins
+from fsi_dolfinx.meshing.deck import Deck, Reading
 from fsi_dolfinx.meshing.elements import SURFACES, VOLUMES, Elements, concatenated
 from fsi_dolfinx.meshing.formats import (
     cad,
@@ -58,15 +57,22 @@ _WITH_GROUPS: dict[str, Callable[[Path], Elements]] = {
     ".unv": gmsh_meshes.read_unv,
     ".mphtxt": comsol.read_comsol,
     ".med": gmsh_meshes.read_med,
-    ".inp": read_abaqus,
-    **dict.fromkeys((".bdf", ".nas", ".dat", ".fem", ".blk"), read_nastran),
     **dict.fromkeys((".e", ".exo", ".ex2", ".g", ".gen"), exodus.read_exodus),
     ".stl": stl.read_stl,
     ".obj": wavefront.read_obj,
     ".off": polygon_files.read_off,
 }
+_DECKS: dict[str, Callable[[Path, Reading | None], tuple[Elements, Deck | None]]] = {
+    ".inp": read_abaqus,
+    **dict.fromkeys((".bdf", ".nas", ".dat", ".fem", ".blk"), read_nastran),
+}
 
 logger = logging.getLogger(__name__)
+
+
+def is_a_deck(files: object) -> bool:
+    """Whether some files are one Abaqus or Nastran deck."""
+    return isinstance(files, str | Path) and Path(files).suffix.lower() in _DECKS
 
 
 def read_whole(
@@ -76,11 +82,12 @@ def read_whole(
     check_number("scale", scale, "metres for each unit of the file", low=0)
     own_units = sizing.in_units(scale)
     paths = files if isinstance(files, list) else [files]
-    parts = []
+    parts, deck = [], None
     for path in paths:
         check_readable(path)
         with _blaming(path):
-            parts.append(_elements(path, own_units, scale, regions))
+            elements, deck = _elements(path, own_units, scale, regions)
+        parts.append(elements)
     label = ", ".join(map(str, paths))
     geometry = paths[0].suffix.lower() in _MESHERS
     names = [path.stem for path in paths] if isinstance(files, list) else []
@@ -91,21 +98,25 @@ def read_whole(
         kept = solid or geometry or any(b.nodes.size > b.corners.size for b in elements.blocks)
         if not solid:
             check_nodes(elements)
-        if sizing.fill == "shells" or (sizing.fill == "nothing" and _is_open(elements)):
+        thin = sizing.fill in ("shells", "structure") or (not elements.blocks and bool(deck))
+        if thin or (sizing.fill == "nothing" and _is_open(elements)):
             kept = True
         elif not solid:
+            deck = None
             if sizing.fill != "nothing":
                 logger.info("%s: a surface alone, which is taken to enclose the body.", label)
             elements = skins.filled(
                 elements, replace(own_units, size=None) if kept else own_units, names
             )
-        mesh = finished(elements, scale, sizing)
+        keep = sizing.fill == "shells" and not (geometry or sizing.reading)
+        mesh = finished(elements, scale, sizing, deck, keep)
     if geometry or not kept:
         if sizing.per_turn and not (sizing.size or geometry):
             logger.warning("%s keeps its own triangles, so `per_turn` needs a `size`.", label)
         note_cap(sizing, mesh.points)
         return mesh
-    if sizing.size or (sizing.inner_size and solid) or sizing.per_turn or sizing.detail:
+    sizes = sizing.size, solid and sizing.inner_size, sizing.per_turn, sizing.detail
+    if any(sizes) or sizing.edge_size:
         logger.warning("%s is a finished mesh, so `size` has no effect on it.", label)
     return mesh._replace(remeshable=False)
 
@@ -115,8 +126,7 @@ def _is_open(elements: Elements) -> bool:
     blocks = elements.of(*SURFACES)
     if elements.of(*VOLUMES) or not blocks:
         return False
-    flat = not np.ptp(np.vstack([elements.points[b.corners.ravel()] for b in blocks]), axis=0).all()
-    return not flat and is_open(welded(elements.points, blocks).triangles)
+    return is_open(welded(elements.points, blocks).triangles)
 
 
 @contextmanager
@@ -139,21 +149,26 @@ def _blaming(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _elements(path: Path, sizing: Sizing, scale: float, regions: str | None) -> Elements:
+def _elements(
+    path: Path, sizing: Sizing, scale: float, regions: str | None
+) -> tuple[Elements, Deck | None]:
     ending = ".vol" if path.name.lower().endswith(".vol.gz") else path.suffix.lower()
-    if ending not in _MESHERS | _WITH_ARRAYS | _WITH_GROUPS:
-        known = ", ".join(sorted(_MESHERS | _WITH_ARRAYS | _WITH_GROUPS))
+    endings = sorted({*_MESHERS, *_WITH_ARRAYS, *_WITH_GROUPS, *_DECKS})
+    if ending not in endings:
+        known = ", ".join(endings)
         raise InputError(f"Its format is not known. Use one of {known}.")
     if regions is not None and ending not in _WITH_ARRAYS:
         raise InputError("Its format has groups of its own, and no arrays. Leave `regions` out.")
     if ending in _MESHERS:
-        return _MESHERS[ending](path, sizing, scale)
+        return _MESHERS[ending](path, sizing, scale), None
     if ending in _WITH_ARRAYS:
-        return _WITH_ARRAYS[ending](path, regions)
+        return _WITH_ARRAYS[ending](path, regions), None
+    if ending in _DECKS:
+        return _DECKS[ending](path, sizing.reading)
     elements = _WITH_GROUPS[ending](path)
     if ending == ".unv" and (unit := gmsh_meshes.unit_of_unv(path)):
         note_unit(path, unit, scale)
-    return elements
+    return elements, None
 
 
 def _nested(paths: Sequence[Path], parts: Sequence[Elements]) -> Elements:

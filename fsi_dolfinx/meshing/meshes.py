@@ -1,10 +1,13 @@
 """DOLFINx meshes from files and from built-in shapes. Rank 0 reads; all calls are collective."""
 
+import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from types import MappingProxyType
+from typing import NamedTuple
 
 from mpi4py import MPI
 
@@ -13,9 +16,11 @@ import numpy as np
 
 from fsi_dolfinx.errors import InputError, check_vector
 from fsi_dolfinx.meshing import curving, shapes
+from fsi_dolfinx.meshing.deck import Deck, Reading, is_a_section, reading_of
 from fsi_dolfinx.meshing.elements import ABSENT, Key, find_rows
-from fsi_dolfinx.meshing.files import read_whole
+from fsi_dolfinx.meshing.files import is_a_deck, read_whole
 from fsi_dolfinx.meshing.sizing import Sizing
+from fsi_dolfinx.meshing.triangles import Triangles
 from fsi_dolfinx.meshing.whole import SerialMesh
 from fsi_dolfinx.runtime import compat
 from fsi_dolfinx.runtime.parallel import available_memory, on_root
@@ -32,12 +37,31 @@ class MeshData:
         cells: For each volume region, this rank's cells. A mesh of triangles has no others.
         facets: For each surface region, this rank's facets. Those of shells are edges.
         thickness: Of this rank's cells, where a deck's sections give shells one, and else NaN.
+        structure: What else a deck or a joined mesh has. Give a problem the whole MeshData, in
+            place of its mesh, to have that counted.
     """
 
     mesh: dolfinx.mesh.Mesh
     cells: Mapping[Key, np.ndarray] | dolfinx.mesh.MeshTags
     facets: Mapping[Key, np.ndarray] | dolfinx.mesh.MeshTags
     thickness: np.ndarray | None = None
+    structure: "Structure | None" = None
+
+
+class Structure(NamedTuple):
+    """All that a mesh has beside its own cells and their regions."""
+
+    comm: MPI.Comm
+    deck: Deck | None = None
+    sections: Mapping[Key, np.ndarray] = MappingProxyType({})  # this rank's cells of each
+    placing: np.ndarray | None = None  # of each of those, in the columns that `deck` lists
+    solids: MeshData | None = None  # joined to its shells
+    cavities: MeshData | None = None  # inside them
+
+
+def structure_of(data: MeshData) -> Structure:
+    """That of a mesh, which may be empty."""
+    return data.structure or Structure(data.mesh.comm)
 
 
 def read_mesh(
@@ -50,6 +74,9 @@ def read_mesh(
     curved: bool = False,
     per_turn: float = 0.0,
     detail: float = 0.0,
+    edge_size: float | None = None,
+    units: str | None = None,
+    ignore: Sequence[str] = (),
     symmetry: str = "",
     fill: str = "bodies",
     comm: MPI.Comm = MPI.COMM_WORLD,
@@ -67,11 +94,17 @@ def read_mesh(
         per_turn: The least elements in a full turn of a curved wall.
         detail: In metres. Fillets, holes and other features of CAD that are narrower are left out,
             and a surface of triangles gets none that are smaller for its curvature's sake.
+        edge_size: In metres. Elements shrink to it at the free edges of CAD's faces.
+        units: Those of an Abaqus or Nastran deck, such as ``"m-kg-s"`` or ``"mm-t-s"``, in place
+            of `scale`. With them all of the deck is read: docs/decks.md.
+        ignore: The deck's cards, keywords or types of elements that are to be left out.
         symmetry: Some axes, such as ``"xy"``. The mesh is its own mirror image across each of
             them that the CAD is.
         fill: What gets tetrahedra: the ``"bodies"``; their ``"cavities"`` too, as the region
             ``cavity``; or ``"nothing"``, for boundaries, unless the file has them already. With
             ``"shells"`` there are none, and faces may be open, inside others or branching.
+            With ``"structure"`` volumes are solids and other faces are shells, which is the
+            default with `units`.
         comm: The ranks that share the mesh.
 
     Returns:
@@ -89,11 +122,25 @@ def read_mesh(
     paths = Path(path) if isinstance(path, str | os.PathLike) else list(map(Path, path))
     if not paths:
         raise InputError("path must be a file, or a list of one or more.")
-    return _made(
-        comm,
-        lambda s: read_whole(paths, replace(s, detail=detail), scale, regions),
-        Sizing(size, 0, inner_size, curved, per_turn, fill, symmetry=symmetry),
-    )
+    sizing = Sizing(size, 0, inner_size, curved, per_turn, fill, detail, symmetry=symmetry)
+    sizing = replace(sizing, edge_size=edge_size)
+    if units is not None or ignore:
+        reading = reading_of(units, ignore)
+        scale = scale_for(reading, scale, paths)
+        sizing = replace(sizing, reading=reading, fill="structure" if fill == "bodies" else fill)
+    data = _made(comm, lambda s: read_whole(paths, s, scale, regions), sizing)
+    if deck := structure_of(data).deck:
+        deck.account(strict=True)
+    return data
+
+
+def scale_for(reading: Reading, scale: float, files: object) -> float:
+    """The metres in the unit of a deck, with which a given `scale` must agree."""
+    if not is_a_deck(files):
+        raise InputError("`units` and `ignore` are for Abaqus and Nastran decks. Give a `scale`.")
+    if scale != 1 and not math.isclose(scale, reading.units.length):
+        raise InputError(f"scale = {scale:g} is not the length of those `units`. Leave it out.")
+    return reading.units.length
 
 
 def sphere_mesh(
@@ -232,6 +279,8 @@ def _made(comm: MPI.Comm, make: Callable[[Sizing], SerialMesh], sizing: Sizing) 
 def distribute(whole: SerialMesh, comm: MPI.Comm) -> MeshData:
     """Partition a mesh that every rank holds, and find each rank's part of its regions."""
     points, nodes = whole.points, whole.cells
+    if not len(nodes):
+        return MeshData(None, {}, {}, structure=Structure(comm, whole.deck))
     if whole.bulges is not None:
         points, nodes = curving.quadratic(points, nodes, whole.bulges)
     mesh = compat.create_mesh(comm, points, nodes)
@@ -253,7 +302,13 @@ def distribute(whole: SerialMesh, comm: MPI.Comm) -> MeshData:
         ends = np.cumsum([len(triangles) for triangles in whole.surfaces.values()])
         facets = dict(zip(whole.surfaces, map(_present, np.split(found, ends)), strict=False))
     thickness = None if whole.thickness is None else whole.thickness[origins]
-    return MeshData(mesh, cells, facets, thickness)
+    sections = {key: cells.pop(key) for key in list(cells) if is_a_section(key)}
+    structure = Structure(comm, whole.deck, sections)
+    if isinstance(whole, Triangles):
+        solids, cavities = (x and distribute(x, comm) for x in (whole.solids, whole.cavities))
+        placing = None if whole.placing is None else whole.placing[origins]
+        structure = structure._replace(placing=placing, solids=solids, cavities=cavities)
+    return MeshData(mesh, cells, facets, thickness, structure)
 
 
 def _present(places: np.ndarray) -> np.ndarray:

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from fsi_dolfinx.errors import InputError, check_number, unknown
+from fsi_dolfinx.meshing.deck import Reading
 
-FILLS = ("bodies", "cavities", "nothing", "shells")
+FILLS = ("bodies", "cavities", "nothing", "shells", "structure")
 ANY_SIZE = 1e20  # leaves the size to gmsh, which takes a tenth of the diagonal
 
 
@@ -26,10 +27,14 @@ class Sizing:
         inner_size: The largest elements inside, towards which they grow.
         curved: Whether cells are of second order.
         per_turn: The least elements in a full turn of a curved surface, or 0 for any number.
-        fill: What gets tetrahedra: the bodies, their cavities too, or nothing; or "shells".
+        fill: What gets tetrahedra: the bodies, their cavities too, or nothing. Or "shells"; or
+            "structure", for volumes and shells as they are.
         detail: Features that are narrower than this may be left out or coarsened.
         spared: What must stay as it is drawn, however small.
         symmetry: The axes across which the mesh is to be its own mirror image, if the CAD is.
+        edge_size: That at free edges, towards which the elements shrink.
+        reading: How a deck's materials and all else are read, if they are.
+        holds_fluid: Whether closed shells get tetrahedra inside them.
     """
 
     size: float | None
@@ -41,6 +46,9 @@ class Sizing:
     detail: float = 0.0
     spared: Spared = field(default_factory=Spared)
     symmetry: str = ""
+    edge_size: float | None = None
+    reading: Reading | None = None
+    holds_fluid: bool = False
 
     def __post_init__(self) -> None:
         if self.size is not None:
@@ -50,6 +58,8 @@ class Sizing:
         check_number("per_turn", self.per_turn, "elements", least=0, high=1e4)
         check_number("detail", self.detail, "m", least=0)
         check_symmetry("symmetry", self.symmetry)
+        if self.edge_size is not None:
+            check_number("edge_size", self.edge_size, "m", low=0)
         if self.fill not in FILLS:
             raise InputError(unknown("fill", self.fill, FILLS))
         if not isinstance(self.curved, bool):
@@ -62,6 +72,7 @@ class Sizing:
             self,
             size=self.size and ratio(self.size, unit),
             inner_size=self.inner_size and ratio(self.inner_size, unit),
+            edge_size=self.edge_size and ratio(self.edge_size, unit),
             detail=ratio(self.detail, unit),
             spared=self.spared._replace(points=points),
         )

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from fsi_dolfinx.errors import InputError, place
 from fsi_dolfinx.meshing import curving, cutting
+from fsi_dolfinx.meshing.deck import Deck
 from fsi_dolfinx.meshing.elements import (
     ABSENT,
     SURFACES,
@@ -39,6 +40,7 @@ class Tetrahedra(NamedTuple):
     bulges: np.ndarray | None = None  # of a curved mesh: see `curving`
     remeshable: bool = True  # whether another size would give another mesh
     thickness: np.ndarray | None = None  # only shells have one
+    deck: Deck | None = None
 
     def boundary(self) -> np.ndarray:
         """The faces that only one cell has."""

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from fsi_dolfinx.errors import InputError, place
 from fsi_dolfinx.meshing import curving
+from fsi_dolfinx.meshing.deck import NORMAL, Deck
 from fsi_dolfinx.meshing.elements import (
     ABSENT,
     SURFACES,
@@ -20,7 +21,7 @@ from fsi_dolfinx.meshing.elements import (
     find_rows,
 )
 from fsi_dolfinx.meshing.quadrilaterals import as_triangles
-from fsi_dolfinx.meshing.tetrahedra import by_group, check_nodes, merged_nodes
+from fsi_dolfinx.meshing.tetrahedra import Tetrahedra, by_group, check_nodes, merged_nodes
 from fsi_dolfinx.meshing.welding import welded
 from fsi_dolfinx.tdbem.surface import Surface, check_areas, measure
 from fsi_dolfinx.tdbem.topology import components, is_open
@@ -40,6 +41,10 @@ class Triangles(NamedTuple):
     bulges: np.ndarray | None = None
     remeshable: bool = True
     thickness: np.ndarray | None = None  # of each cell, from a deck's sections
+    deck: Deck | None = None
+    placing: np.ndarray | None = None  # of each cell, in the columns that `deck` lists
+    solids: Tetrahedra | None = None  # that are joined to the shells
+    cavities: Tetrahedra | None = None  # inside them
 
     def boundary(self) -> np.ndarray:
         """All the cells."""
@@ -79,8 +84,8 @@ def shells(elements: Elements, scale: float, curved: bool) -> Triangles:
     blocks = elements.of(*SURFACES)
     if elements.of(*VOLUMES) or not blocks:
         raise InputError(
-            "It has volume cells. A shell joined to a solid is not supported: export the shells "
-            "alone, or give the bodies a solid's material."
+            "It has volume cells. For a shell joined to a solid, give both a material; from "
+            'Python, read it with fill="structure".'
             if elements.of(*VOLUMES)
             else "It has no surface cells to be shells. Export their middle surface."
         )
@@ -103,6 +108,11 @@ def shells(elements: Elements, scale: float, curved: bool) -> Triangles:
         for block, own, kept in zip(blocks, members, whole, strict=False)
         if block.thickness is not None
     ]
+    placing = np.zeros((len(cells), NORMAL.stop))
+    for block, part, own, kept in zip(blocks, parts, members, whole, strict=False):
+        if block.placing is not None:
+            rows = np.repeat(block.placing, len(kept) // len(block.nodes), axis=0)[kept]
+            placing[own] = np.hstack([rows, measure(points[part])[0]])
     _note_unlike(blocks, points)
     mesh = Triangles(
         points[used],
@@ -111,6 +121,7 @@ def shells(elements: Elements, scale: float, curved: bool) -> Triangles:
         _marked_edges(elements, numbers, cells),
         curving.given_bulges(elements, scale, numbers, points[used], cells) if curved else None,
         thickness=_stacked(layers, points[used][cells]),
+        placing=placing if placing.any() else None,
     )
     dropped = (b for b in blocks if not (curved and b.kind == "triangle"))
     if any(block.nodes.size > block.corners.size for block in dropped):

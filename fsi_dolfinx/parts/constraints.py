@@ -9,9 +9,10 @@ from collections.abc import Mapping, Sequence
 from mpi4py import MPI
 
 import numpy as np
-from scipy.sparse import block_array, coo_array, csr_array, diags_array
+from scipy.sparse import block_array, block_diag, coo_array, csr_array, diags_array
 
 from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.parts.elimination import eliminated
 from fsi_dolfinx.parts.part import Part
 from fsi_dolfinx.parts.symmetry import twins_of
 from fsi_dolfinx.runtime.linalg import Matrix, summed_rows
@@ -44,6 +45,7 @@ class Constraints:
         mirrors: Sequence[Mirror] = (),
     ) -> None:
         self._comm = comm
+        self._parts = parts
         # Globally the unknowns are numbered part by part, and the independent ones rank by rank.
         counts = np.array(comm.allgather([part.unknowns.owned for part in parts]))
         ranks = np.repeat(np.tile(np.arange(comm.size), len(parts)), counts.T.ravel())
@@ -54,6 +56,11 @@ class Constraints:
         supported = np.concatenate([part.supported for part in parts])
         if comm.allreduce((supported & tied[mine]).any(), op=MPI.LOR):
             raise InputError("A support holds a point that is tied to another. Hold that one.")
+        if (equations := _conditions(parts, units)).nnz:
+            equations = equations @ _resolved(ties, tied) @ diags_array(1.0 * active)
+            held = np.concatenate([x for part in parts for x in comm.allgather(part.supported)])
+            more, solved = eliminated(equations.tocsr(), held)
+            ties, tied = ties + more, tied | solved
         if mirrors:
             images, odd = _folded([_joined(parts, mirror) for mirror in mirrors], tied | ~active)
             ties, tied, active = ties + images, tied | (np.diff(images.indptr) > 0), active & ~odd
@@ -87,10 +94,16 @@ class Constraints:
             return rows
         return summed_rows(self._rows.T.tocsr() @ rows, self._starts, self._comm)
 
-    def reduce_matrix(self, rows: csr_array) -> csr_array:
-        """This rank's rows of Tᵀ K T, from its rows of K."""
+    def reduce_matrix(self, rows: csr_array, row_part: Part, column_part: Part) -> csr_array:
+        """This rank's rows of Tᵀ K T, from its rows of K's one block between two parts."""
         if self._is_identity:
             return rows
+        i, j = self._parts.index(row_part), self._parts.index(column_part)
+        heights = [part.unknowns.owned for part in self._parts]
+        widths = [part.unknowns.size_global for part in self._parts]
+        starts = np.pad(rows.indptr, (sum(heights[:i]), sum(heights[i + 1 :])), mode="edge")
+        entries = rows.data, rows.indices + sum(widths[:j]), starts
+        rows = csr_array(entries, shape=(sum(heights), sum(widths)))
         return summed_rows(self._rows.T.tocsr() @ rows @ self._whole, self._starts, self._comm)
 
 
@@ -118,6 +131,16 @@ def _folded(mirrors: Sequence[Twins], taken: np.ndarray) -> tuple[csr_array, np.
     rows = np.flatnonzero(~taken & (first > 0))
     entries = signs[first[rows], rows], (rows, places[first[rows], rows])
     return csr_array(entries, shape=(len(own),) * 2), odd
+
+
+def _conditions(parts: Sequence[Part], units: Mapping[str, float]) -> csr_array:
+    """The equations of all the parts, in scaled units."""
+    blocks = []
+    for part in parts:
+        rows = part.conditions()
+        empty = csr_array((0, part.unknowns.size_global))
+        blocks.append(empty if rows is None else rows * units[part.name])
+    return block_diag(blocks, format="csr")
 
 
 def _ties(parts: Sequence[Part], units: Mapping[str, float]) -> csr_array:

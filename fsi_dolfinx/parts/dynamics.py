@@ -90,7 +90,7 @@ class TargetDynamics:
         """This rank's rows for the independent unknowns, with the signs. Modes run fastest."""
         signs = self.scheme.signs[:, None]
         terms = [
-            (self.constraints.reduce_matrix(self._placed(rows, *names)), signs * factor)
+            (self.constraints.reduce_matrix(rows, *names), signs * factor)
             for names, rows, factor in self._terms()
         ]
         return kronecker_sum(terms)
@@ -109,17 +109,6 @@ class TargetDynamics:
                 back = transposed(link, parts[name].unknowns.owned, self.port.comm)
                 yield (part, parts[name]), link, factor
                 yield (parts[name], part), back, factor
-
-    def _placed(self, rows: csr_array, row_part: Part, column_part: Part) -> csr_array:
-        """A block between two parts, among the rows and the columns of all."""
-        if len(self.parts) == 1:
-            return rows
-        i, j = self.parts.index(row_part), self.parts.index(column_part)
-        heights = [part.unknowns.owned for part in self.parts]
-        widths = [part.unknowns.size_global for part in self.parts]
-        starts = np.pad(rows.indptr, (sum(heights[:i]), sum(heights[i + 1 :])), mode="edge")
-        entries = rows.data, rows.indices + sum(widths[:j]), starts
-        return csr_array(entries, shape=(sum(heights), sum(widths)))
 
     def start(self, sources: Sequence[Source]) -> Motion:
         """Begin a march from rest."""

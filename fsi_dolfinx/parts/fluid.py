@@ -1,7 +1,7 @@
 """Fluid regions, for their total pressure q. docs/method.md has them under "Other bodies"."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import dolfinx
 import numpy as np
@@ -41,7 +41,8 @@ class FluidRegions(Part):
     """M q̇ + D q + A ∫q + L u̇ + B N = J, with ∫q as u. It meets the port only through N."""
 
     name = "fluid"
-    dimensions = (3,)
+    title = "fluid regions"
+    dimensions: ClassVar[tuple[int, ...]] = (3,)
     is_potential = True
 
     def __init__(self, domain: Domain, materials: Mapping[int, Fluid]) -> None:
@@ -51,9 +52,9 @@ class FluidRegions(Part):
         self.cells = layout.cells(self._numbers)
         self.space = dolfinx.fem.functionspace(layout.mesh, ("Lagrange", domain.conditions.degree))
         self.set_space(self.space, {"inner_pressure": Field.whole(self.space, VELOCITY)})
-        self.active = nodes_of(self.space, self.cells) & ~nodes_of(self.space, self._soft_facets())
+        self.active = nodes_of(self.space, self.cells) & ~nodes_of(self.space, self.soft_facets())
 
-    def _soft_facets(self) -> np.ndarray:
+    def soft_facets(self) -> np.ndarray:
         """The facets where q is zero: on soft walls, in empty cavities and in a soft plane."""
         domain, layout = self.domain, self.domain.layout
         closed = np.zeros(layout.marks.shape, dtype=bool)
@@ -110,7 +111,7 @@ class FluidRegions(Part):
         faint = [k for k, fluid in self.materials.items() if is_low_contrast(fluid, units.fluid)]
         self._low_contrast = None
         if faint:
-            as_outside = self._matrices(dict.fromkeys(faint, units.fluid))
+            as_outside = self.matrices(dict.fromkeys(faint, units.fluid))
             self._low_contrast = LowContrast(domain, faint, self.space, *as_outside)
         links = {}
         for part in parts:
@@ -119,10 +120,10 @@ class FluidRegions(Part):
                 links[part.name] = domain.wetted.trace(self.space, wet).coupling
             elif part.dimensions and "displacement" in part.fields:
                 links[part.name] = self._link(part)
-        mass, stiffness = self._matrices(self.materials)
+        mass, stiffness = self.matrices(self.materials)
         return Equations(mass=mass, stiffness=stiffness, dampings=self._dashpots(), links=links)
 
-    def _matrices(self, fluids: Mapping[int, Fluid]) -> tuple[Matrix, Matrix]:
+    def matrices(self, fluids: Mapping[int, Fluid]) -> tuple[Matrix, Matrix]:
         """∫ q χ / ρc² and ∫ ∇q·∇χ / ρ, with these fluids in the cells of some materials."""
         layout = self.domain.layout
         compliances = {k: 1 / (fluid.density * fluid.sound_speed**2) for k, fluid in fluids.items()}
@@ -163,7 +164,7 @@ class FluidRegions(Part):
         return csr_array((rows.data, columns, rows.indptr), shape=shape)
 
     @override
-    def sites(self, mirror: Mirror) -> Sites:
+    def sites(self, mirror: Mirror) -> Sites | None:
         return sites_of(self.fields, self.unknowns.owned, mirror.normal)
 
     @override
@@ -189,8 +190,7 @@ class FluidRegions(Part):
 
     @override
     def sampling(self, frequency: float) -> Sampling:
-        conditions = self.domain.conditions
-        speeds = {k: resolved_speed(x, conditions.fluid) for k, x in self.materials.items()}
+        speeds = {k: resolved_speed(x, self.domain.fluid) for k, x in self.materials.items()}
         count = 1 / (frequency * self.domain.layout.crossing_time(speeds))
         what = "elements a wavelength in a fluid region"
         return Sampling(count, LEAST_CELLS[conditions.degree], what)
@@ -201,7 +201,7 @@ class FluidRegions(Part):
         gases = {
             k: gas.sound_speed
             for k, gas in self.materials.items()
-            if _rings(gas, conditions.fluid, tolerance)
+            if _rings(gas, self.domain.fluid, tolerance)
         }
         time = self.domain.layout.crossing_time(gases) if gases else 0.0
         if frequency * time * LEAST_CELLS[conditions.degree] < 1:
@@ -214,7 +214,7 @@ class FluidRegions(Part):
     @override
     def ringing(self, frequency: float) -> float:
         """A gas's modes in a hertz, 4π V f² / c³, if its cells carry them."""
-        layout, outer = self.domain.layout, self.domain.conditions.fluid
+        layout, outer = self.domain.layout, self.domain.fluid
         gases = {
             k: gas.sound_speed
             for k, gas in self.materials.items()

@@ -49,7 +49,7 @@ def integrated(
     degrees: tuple[int | None, int | None],
 ) -> tuple[dict[str, ufl.Form], list[Loss]]:
     """The forms by name, with the materials' damping and losses. Collective."""
-    for solid in solids.values():
+    for solid in set(solids.values()):
         _warn_if_implausible(solid)
     measure = layout.measure(layout.cells(list(solids)))
     dx, dx_strain = (measure(1, degree=degree) for degree in degrees)
@@ -58,10 +58,13 @@ def integrated(
         of_mass, of_stiffness = constants_of(layout, solids, "mass_damping", "stiffness_damping")
         forms["damping"] = of_mass * inertial * dx + of_stiffness * elastic * dx_strain
     relaxations = {k: relaxation(solid) for k, solid in solids.items()}
+    sharing: dict[Any, list[int]] = {}  # a deck's many sections may have one loss factor
+    for k, solid in solids.items():
+        if solid.loss_factor:
+            sharing.setdefault(solid.loss_factor if k in layout.of_the_deck else (k,), []).append(k)
     losses = [
-        Loss(part, elastic * layout.measure(layout.cells([k]), degrees[1]))
-        for k, part in relaxations.items()
-        if solids[k].loss_factor
+        Loss(relaxations[own[0]], elastic * layout.measure(layout.cells(own), degrees[1]))
+        for own in sharing.values()
     ]
     if losses:
         static = layout.cellwise("static", {k: part.static for k, part in relaxations.items()})

@@ -1,6 +1,7 @@
 """The material in each cell of a mesh, and what lies beyond each of its facets."""
 
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, TypeAlias
 
 import dolfinx
@@ -27,11 +28,14 @@ class Layout:
         materials: Each with its region's key, or with None for the cells that are left.
         regions: The cells of each key.
         surfaces: The facets of each key, which may carry a boundary.
+        sections: The cells of further keys, a deck's own, which take only cells that are left.
+        reason: Why some of the deck's cells have no section.
 
     Attributes:
         materials: Without their keys.
         boundaries: Those that are a `Boundary`, by number.
         matter: The numbers of the others.
+        of_the_deck: The numbers of those whose keys are in `sections`.
         choice: The number of each owned cell's material.
         marks: (cells, facets of a cell): that of the boundary which lies on each facet.
         beyond: The same, or else the number of the next cell's material.
@@ -43,12 +47,16 @@ class Layout:
         materials: list[tuple[Any, Any]],
         regions: Regions | None,
         surfaces: Regions | None,
+        sections: Mapping[Any, np.ndarray] = MappingProxyType({}),
+        reason: str = "",
     ) -> None:
         self.mesh = mesh
         self.materials = [material for _, material in materials]
         self.boundaries = {k: x for k, x in enumerate(self.materials) if isinstance(x, Boundary)}
         self.matter = [k for k in range(len(materials)) if k not in self.boundaries]
         self._keys = [key for key, _ in materials]
+        self.of_the_deck = {k for k, key in enumerate(self._keys) if key in sections}
+        self._reason = reason
         top = mesh.topology.dim
         self._regions = _by_key(mesh, "regions", regions, top)
         mesh.topology.create_connectivity(top, top - 1)
@@ -60,7 +68,10 @@ class Layout:
         with together(mesh.comm):
             for k, key in enumerate(self._keys):
                 is_wall = k in self.boundaries
-                if is_wall and key not in self._regions and key in faces:
+                if k in self.of_the_deck:
+                    cells = sections[key][sections[key] < len(self.choice)]
+                    self.choice[cells[self.choice[cells] == NOTHING]] = k
+                elif is_wall and key not in self._regions and key in faces:
                     self._mark(marks, k, np.isin(self._sides, faces[key]))
                 elif key is not None:
                     self._fill(k, self._cells_of(key, faces if is_wall else {}))
@@ -125,7 +136,8 @@ class Layout:
         needed = "material" if self.mesh.topology.dim == 3 else "boundary or shell"
         return self.refusal(
             cell,
-            f"has no {needed}. Give one to its region ({inside or 'none yet'}), or to the rest.",
+            f"has no {needed}. Give one to its region ({inside or 'none yet'}), or to the rest."
+            + f" {self._reason}".rstrip(),
         )
 
     def _cells_of(self, key: Any, others: Mapping[Any, np.ndarray]) -> np.ndarray:

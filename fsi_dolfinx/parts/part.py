@@ -21,6 +21,7 @@ from scipy.sparse import coo_array, csr_array
 from fsi_dolfinx.coupling.body import Incidence
 from fsi_dolfinx.coupling.schemes import Scheme
 from fsi_dolfinx.coupling.units import Units
+from fsi_dolfinx.meshing.measures import cell_moments
 from fsi_dolfinx.meshing.vtk_grid import Grid
 from fsi_dolfinx.parts.footprint import Footprint
 from fsi_dolfinx.parts.mesh_needs import Doubt, MeshNeeds, Sampling, Surroundings
@@ -132,6 +133,7 @@ class Part(ABC):
 
     Attributes:
         name: Of its entries in a checkpoint, and of its series of pictures.
+        title: What a survey calls it, if not by that name.
         dimensions: Those of the domain's cells that it can fill. It has none if it brings a mesh
             of its own.
         fixed_degree: That of its elements, if they have only one.
@@ -144,6 +146,7 @@ class Part(ABC):
     """
 
     name: ClassVar[str]
+    title: ClassVar[str] = ""
     dimensions: ClassVar[tuple[int, ...]] = ()
     fixed_degree: ClassVar[int | None] = None
     driven_by: ClassVar[tuple[type, ...]] = ()
@@ -201,6 +204,19 @@ class Part(ABC):
         """The constraints that make some of its unknowns follow others."""
         return ()
 
+    def attachment(self, points: np.ndarray) -> tuple[coo_array, np.ndarray] | None:
+        """The six motions of some points as sums of its unknowns, if things can stand on it.
+
+        Returns:
+            This rank's share of the weights, and each point's distance from the part, which is
+            infinite if it is not near. A rotation that the part does not have gets no weights.
+        """
+        return None
+
+    def conditions(self) -> csr_array | None:
+        """Rows that take all ranks' unknowns of the part to zero, the same on every rank."""
+        return None
+
     def check(self, sources: Sequence[Source]) -> None:  # noqa: B027 - most parts refuse none
         """Raise `InputError` unless a march can start with these sources. Not collective."""
 
@@ -234,6 +250,10 @@ class Part(ABC):
         """A function that draws the part for ParaView, whole on rank 0."""
         return None
 
+    def deformed(self) -> Callable[[np.ndarray], Grid] | None:
+        """A function that draws the `displacement` of some unknowns and ghosts, on rank 0."""
+        return None
+
     def footprint(self) -> Footprint:
         """What the cost model counts for the part."""
         return Footprint()
@@ -253,6 +273,13 @@ class Part(ABC):
     def mass(self, measures: np.ndarray) -> float:
         """This rank's share of the mass in kg, given the measures of the domain's owned cells."""
         return 0.0
+
+    def masses(self) -> dict[str, np.ndarray]:
+        """For each kind of thing in it, this rank's share of the mass and of its first moments."""
+        if self.domain.mesh is None:
+            return {}
+        moments = cell_moments(self.domain.mesh)
+        return {self.title or self.name: np.array([self.mass(column) for column in moments.T])}
 
     def survey(self, frequency: float) -> dict[str, Any]:
         """The part's entries in the survey of a case whose highest frequency is given, or 0."""

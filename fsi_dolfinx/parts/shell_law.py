@@ -10,7 +10,6 @@ DISPLACEMENT = "Lagrange", 2, (3,)
 ROTATION = "CR", 1, (3,)
 STRAIN_DEGREE, VALUE_DEGREE = 2, 4  # of the quadrature
 
-_SHEAR = 5 / 6
 _SOFTENING = 0.003  # after Lyly, Stenberg and Vihinen
 
 
@@ -39,16 +38,25 @@ class Strains(NamedTuple):
     drilling: Any  # the rotation about the normal, less that of the displacement
 
 
-class Law:
-    """A shell's energies and stresses. Its constants and thickness may be any UFL coefficients."""
+class Wall(NamedTuple):
+    """A wall's integrals over its height z from the mesh, in each cell's own axes.
 
-    def __init__(
-        self, mesh: dolfinx.mesh.Mesh, density: Any, lame_lambda: Any, lame_mu: Any, thickness: Any
-    ) -> None:
-        self._density = density
-        self._lambda = 2 * lame_lambda * lame_mu / (lame_lambda + 2 * lame_mu)  # in plane stress
-        self._mu = lame_mu
-        self._thickness = thickness
+    Strains and stresses are the vectors of their parts 11, 22 and 12, with twice that strain.
+    """
+
+    thickness: Any
+    stiffness: Any  # (3, 3, 3): the plane-stress matrix integrated with 1, z and z²
+    shear: Any  # (2, 2)
+    inertia: Any  # the density integrated with 1, z and z²
+    heights: Any  # of the face that the cell's normal leaves, and of the other
+    faces: Any  # (2, 3, 3): the plane-stress matrices there
+
+
+class Law:
+    """A shell's energies and stresses. Its wall may be made of any UFL coefficients."""
+
+    def __init__(self, mesh: dolfinx.mesh.Mesh, wall: Wall) -> None:
+        self._wall = wall
         jacobian = ufl.Jacobian(mesh)
         self._normal = normal_of(mesh)
         first = jacobian[:, 0] / ufl.sqrt(ufl.dot(jacobian[:, 0], jacobian[:, 0]))
@@ -67,32 +75,46 @@ class Law:
         shear = ufl.as_vector([ufl.dot(n, vector) for vector in stretches])
         return Strains(ufl.sym(stretch), ufl.sym(bend), shear, (stretch[0, 1] - stretch[1, 0]) / 2)
 
-    def _stress(self, strain: Any) -> Any:
-        return self._lambda * ufl.tr(strain) * ufl.Identity(2) + 2 * self._mu * strain
-
     def elastic(self, trial: Any, test: Any) -> Any:
         """Twice the strain energy of a unit area."""
         a, b = self.strains(*ufl.split(trial)), self.strains(*ufl.split(test))
-        t = self._thickness
-        # Where a cell is wider than thick, these two only have to be stiffer than its bending.
-        shearing = _SHEAR * self._mu * t**3 / (t**2 + _SOFTENING * self._size_squared)
-        drilling = self._mu * t**3 / (t**2 + self._size_squared)
-        return (
-            t * ufl.inner(self._stress(a.membrane), b.membrane)
-            + t**3 / 12 * ufl.inner(self._stress(a.bending), b.bending)
-            + shearing * ufl.dot(a.shear, b.shear)
-            + drilling * a.drilling * b.drilling
+        wall = self._wall
+        t, stiffness = wall.thickness, wall.stiffness
+        ours, theirs = ([_vector(x.membrane), _vector(x.bending)] for x in (a, b))
+        in_plane = sum(
+            ufl.dot(stiffness[i + j, :, :] * ours[i], theirs[j]) for i in (0, 1) for j in (0, 1)
         )
+        # Where a cell is wider than thick, these two only have to be stiffer than its bending.
+        shearing = t**2 / (t**2 + _SOFTENING * self._size_squared) * wall.shear
+        drilling = stiffness[0, 2, 2] * t**2 / (t**2 + self._size_squared)
+        return in_plane + ufl.dot(shearing * a.shear, b.shear) + drilling * a.drilling * b.drilling
 
     def inertial(self, trial: Any, test: Any) -> Any:
         """Twice the kinetic energy of a unit area."""
         (u, turn), (v, other) = ufl.split(trial), ufl.split(test)
-        t = self._thickness
-        return self._density * t * (ufl.dot(u, v) + t**2 / 12 * ufl.dot(turn, other))
+        inertia, n = self._wall.inertia, self._normal
+        lever = ufl.dot(u, ufl.cross(other, n)) + ufl.dot(v, ufl.cross(turn, n))
+        return inertia[0] * ufl.dot(u, v) + inertia[1] * lever + inertia[2] * ufl.dot(turn, other)
+
+    def face_strains(self, u: Any, rotation: Any) -> Any:
+        """The strains (2, 3, 3) along the face that the normal leaves, and along the other."""
+        return ufl.as_tensor(list(map(self._in_space, self._on_faces(u, rotation))))
 
     def face_stresses(self, u: Any, rotation: Any) -> Any:
-        """The stresses (2, 3, 3) on the face that the normal leaves, and on the other."""
+        """The stresses on the same."""
+        strains = enumerate(self._on_faces(u, rotation))
+        stresses = (self._wall.faces[k, :, :] * _vector(strain) for k, strain in strains)
+        tensors = (ufl.as_matrix([[x[0], x[2]], [x[2], x[1]]]) for x in stresses)
+        return ufl.as_tensor(list(map(self._in_space, tensors)))
+
+    def _on_faces(self, u: Any, rotation: Any) -> list[Any]:
         strains = self.strains(u, rotation)
+        return [strains.membrane + self._wall.heights[k] * strains.bending for k in (0, 1)]
+
+    def _in_space(self, tensor: Any) -> Any:
         axes = ufl.as_matrix([list(e) for e in self._axes])
-        faces = (strains.membrane + z * self._thickness * strains.bending for z in (0.5, -0.5))
-        return ufl.as_tensor([axes.T * self._stress(strain) * axes for strain in faces])
+        return axes.T * tensor * axes
+
+
+def _vector(strain: Any) -> Any:
+    return ufl.as_vector([strain[0, 0], strain[1, 1], 2 * strain[0, 1]])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import dolfinx
 import numpy as np
@@ -47,7 +47,8 @@ class Solids(Structure):
         isotropic: The materials by number, if the part's forms are those of isotropic ones.
     """
 
-    dimensions = (3,)
+    title = "solids"
+    dimensions: ClassVar[tuple[int, ...]] = (3,)
     stress_law: Callable[[Any], Any] | None
     isotropic: Mapping[int, Solid]
 
@@ -129,13 +130,15 @@ class Solids(Structure):
     @override
     def gauge(self, probe: Probe) -> Gauge | None:
         if probe.quantity in MOTIONS:
-            located, distance = self._locate(probe.point)
+            located, distance = self.locate(probe.point)
             return field_gauge(self.displacement, located, MOTIONS[probe.quantity], distance)
         if probe.field is not None and probe.field in self.fields:
-            located, distance = self._locate(probe.point)
+            located, distance = self.locate(probe.point)
             return field_gauge(self.fields[probe.field], located, DISPLACEMENT, distance)
+        if probe.quantity == "strain":
+            return self._strain_gauge(probe)
         if probe.quantity == "von_mises":
-            located, distance = self._locate(probe.point)
+            located, distance = self.locate(probe.point)
             stress = self._point_stress
             nodes, reader = located.reader(stress.space)
 
@@ -147,8 +150,29 @@ class Solids(Structure):
             return Gauge(tensor, finish=von_mises, distance=distance)
         return None
 
-    def _locate(self, point: Any) -> tuple[Located, float]:
-        """The cells at a point, or at the nearest one of a wall; and how far away that is."""
+    def _strain_gauge(self, probe: Probe) -> Gauge:
+        if probe.side:
+            raise InputError("A solid has no `side`. Leave that out.")
+        located, distance = self.locate(probe.point)
+        strain = self._strain
+        nodes, reader = located.reader(strain.space)
+        along = np.outer(probe.direction or (), probe.direction or ()).ravel()
+
+        def share(values: Values) -> float:
+            tensors = strain.of(values, located.cells).x.array.reshape(-1, 9)
+            return (reader @ tensors[nodes])[0] @ along
+
+        return Gauge(share, distance=distance)
+
+    @cached_property
+    def _strain(self) -> Stress:
+        def law(solution: Any) -> Any:
+            return ufl.grad(ufl.split(solution)[0] if len(self.fields) > 1 else solution)
+
+        return Stress(self.spaces[-1].space, law, self.degree)
+
+    @override
+    def locate(self, point: Any) -> tuple[Located, float]:
         walls, x = self.domain.walls, np.array([point])
         (triangle,), nearest, (gap,), (inside,) = walls.foot(x)
         if not inside and gap > SNAP * walls.flat.sizes[triangle]:

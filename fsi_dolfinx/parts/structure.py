@@ -1,19 +1,23 @@
 """What solids, shells and users' forms share: M ü + D u̇ + A u + Cᵀp = F − H, from UFL forms."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar
 
 from mpi4py import MPI
 
 import numpy as np
 import ufl
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array
 from typing_extensions import override
 
 from fsi_dolfinx.coupling.body import Incidence
 from fsi_dolfinx.coupling.schemes import Scheme
 from fsi_dolfinx.coupling.units import Units
 from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.meshing.locating import Located
+from fsi_dolfinx.meshing.vtk_grid import Grid, VtkGrid
+from fsi_dolfinx.parts.attaching import located_in, motions_at
 from fsi_dolfinx.parts.changes import ChangeDetector, form_changes
 from fsi_dolfinx.parts.footprint import Footprint
 from fsi_dolfinx.parts.integrals import Loss
@@ -42,7 +46,7 @@ class Structure(Part):
     """
 
     name = "solid"
-    driven_by = Load, SupportMotion
+    driven_by: ClassVar[tuple[type, ...]] = Load, SupportMotion
 
     def set_forms(
         self,
@@ -78,11 +82,6 @@ class Structure(Part):
     def assemble(self, parts: Sequence[Part], units: Units) -> Equations:
         domain, comm = self.domain, self.unknowns.comm
         self._changes = changes = form_changes(self.forms.values())
-        self.trace = domain.wetted.trace(
-            self.displacement.space, domain.wet_facets_of(self.materials)
-        )
-        coupling = self.trace.coupling.tocoo()
-        places = self.displacement.places[coupling.row], coupling.col
         matrices = {name: domain.matrix(form) for name, form in self.forms.items()}
         dampings = [domain.matrix(form) for form in self.dashpots()]
         return Equations(
@@ -90,9 +89,36 @@ class Structure(Part):
             stiffness=matrices.pop("stiffness"),
             dampings=[*dampings, *matrices.values()],
             losses=[(loss.relaxation, domain.matrix(loss.stiffness)) for loss in self.losses],
-            coupling=csr_array((coupling.data, places), (self.unknowns.owned, coupling.shape[1])),
+            coupling=self._coupling() if domain.is_wet else None,
             is_current=lambda: not comm.allreduce(changes.changed(), op=MPI.LOR),
         )
+
+    def _coupling(self) -> csr_array:
+        domain = self.domain
+        self.trace = domain.wetted.trace(
+            self.displacement.space, domain.wet_facets_of(self.materials)
+        )
+        coupling = self.trace.coupling.tocoo()
+        places = self.displacement.places[coupling.row], coupling.col
+        return csr_array((coupling.data, places), (self.unknowns.owned, coupling.shape[1]))
+
+    @abstractmethod
+    def locate(self, point: Any) -> tuple[Located, float]:
+        """The cells at a point, or at the nearest one of a wall; and how far away that is."""
+
+    @override
+    def attachment(self, points: np.ndarray) -> tuple[coo_array, np.ndarray]:
+        return motions_at(
+            self.unknowns,
+            self.fields,
+            *located_in(self.displacement, self.cells, points, self.locate),
+        )
+
+    @override
+    def deformed(self) -> Callable[[np.ndarray], Grid]:
+        field = self.displacement
+        grid = VtkGrid(field.space, self.cells)
+        return lambda values: grid.showing({"displacement": grid.at_points(values[field.places])})
 
     @override
     def check(self, sources: Sequence[Source]) -> None:

@@ -21,6 +21,7 @@ from fsi_dolfinx.parts.unknowns import Field
 from fsi_dolfinx.physics.sources import Load, Source, SupportMotion
 from fsi_dolfinx.runtime.parallel import together
 from fsi_dolfinx.tdbem.images import Mirror
+from fsi_dolfinx.wetting.port import Port
 
 
 class Target:
@@ -32,17 +33,21 @@ class Target:
 
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
-        self.port = domain.port
         kinds = dict(domain.materials)
         boundaries = kinds.pop(CompliantWalls, {})
         if domain.conditions.bcs and not any(SupportMotion in kind.driven_by for kind in kinds):
             raise InputError(f"A support {NO_SOLID}")
         self.parts: list[Part] = [kind(domain, materials) for kind, materials in kinds.items()]
-        if self.port.comm.allreduce(np.isfinite(domain.impedances).sum()):
+        if domain.comm.allreduce(np.isfinite(domain.impedances).sum()):
             self.parts.append(CompliantWalls(domain, boundaries))
         names = [part.name for part in self.parts]
         if len(set(names)) < len(names):
             raise InputError(f"The parts {names} must each have a name of their own.")
+
+    @property
+    def port(self) -> Port:
+        """That of a wet target."""
+        return self.domain.port
 
     def fields(self) -> dict[str, tuple[Part, Field]]:
         """Each field by its name, with the first part that has it."""

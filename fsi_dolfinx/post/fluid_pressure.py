@@ -98,7 +98,6 @@ class PointPressure:
         reach: float = 0.0,
         snapped: bool = False,
     ) -> None:
-        domain = model.body.domain
         self._times = times
         self.places = places = placed(model, points, snapped)
         self.dry = places.enclosed.copy()
@@ -106,6 +105,7 @@ class PointPressure:
         if self.dry.any() and "inner_pressure" in model.body.fields():
             self._part, self._field = model.body.fields()["inner_pressure"]
             self._inside = np.flatnonzero(self.dry)
+            domain = self._part.domain
             cells = domain.layout.cells(list(self._part.materials))
             located = locate(domain.mesh, places.points[self._inside], cells)
             self._nodes, self._reader = located.reader(self._field.space)

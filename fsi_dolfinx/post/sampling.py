@@ -1,5 +1,6 @@
 """The rows of a table of probes, from the frames of one march."""
 
+import copy
 import logging
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -10,6 +11,7 @@ import numpy as np
 from fsi_dolfinx.coupling.cavitation import CavitationMonitor
 from fsi_dolfinx.coupling.model import Model
 from fsi_dolfinx.errors import InputError, place, unknown, warn_accuracy
+from fsi_dolfinx.meshing.deck import Deck
 from fsi_dolfinx.parts.part import Gauge, Part
 from fsi_dolfinx.parts.target import Target, no_solid
 from fsi_dolfinx.physics.planes import describe
@@ -50,7 +52,8 @@ class Sampler:
             if not isinstance(probe, Probe) or name == "time":
                 raise InputError(f"{name!r} must name a Probe, and no probe may be named 'time'.")
         self._model = model
-        self._probes = dict(probes)
+        deck = model.body.domain.structure.deck
+        self._probes = probes = {name: _at_its_node(name, x, deck) for name, x in probes.items()}
         self._times = reconstruction_of(model.scheme).times
         self._reach = reach
         self._snapped = False
@@ -229,6 +232,19 @@ def off_centre(model: Model) -> str:
     return f"The far field is measured from the origin, but the bodies are at {place(centre)}."
 
 
+def _at_its_node(name: str, probe: Probe, deck: Deck | None) -> Probe:
+    """A probe with the point of the node that it names."""
+    if probe.node is None:
+        return probe
+    labels = {str(label).casefold(): label for label in (deck.labels if deck else ())}
+    if deck is None or str(probe.node).casefold() not in labels:
+        lacking = "its deck has no" if deck else "only a deck that is read whole has a"
+        raise InputError(f"The probe {name!r}: {lacking} node {probe.node}. Give a `point`.")
+    placed, label = copy.copy(probe), labels[str(probe.node).casefold()]
+    vars(placed).update(node=label, point=tuple(deck.points[deck.labels[label]].tolist()))
+    return placed
+
+
 def _nearest_gauge(target: Target, name: str, probe: Probe) -> tuple[Part, Gauge]:
     """Ask each part for a probe's gauge, and take the nearest. Collective."""
     found = []
@@ -241,6 +257,8 @@ def _nearest_gauge(target: Target, name: str, probe: Probe) -> tuple[Part, Gauge
             refusals.append(str(error))
     if found:
         return min(found, key=lambda pair: pair[1].distance)
+    if probe.element is not None:
+        refusals.append("There are no beams, springs or mounts. Remove it.")
     if probe.field is not None:
         refusals.append(unknown("field of Forms", probe.field, target.fields()))
     raise InputError(f"The probe {name!r}: {refusals[0] if refusals else no_solid('Its quantity')}")

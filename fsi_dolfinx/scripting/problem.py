@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from mpi4py import MPI
@@ -18,6 +19,7 @@ from fsi_dolfinx.parts.layout import Regions
 from fsi_dolfinx.parts.mesh_checks import check_build
 from fsi_dolfinx.parts.target import Target
 from fsi_dolfinx.physics.charges import Sources
+from fsi_dolfinx.physics.fittings import Mass, Mount
 from fsi_dolfinx.physics.materials import Boundary, Fluid, Shell, Solid
 from fsi_dolfinx.physics.planes import Plane, mirrors_of
 from fsi_dolfinx.physics.probes import Probe
@@ -29,7 +31,7 @@ from fsi_dolfinx.solvers.linear import SolverOptions
 from fsi_dolfinx.studies.discretisation import Discretisation
 from fsi_dolfinx.studies.plan import Plan, check_settings, with_defaults
 from fsi_dolfinx.studies.run import Run
-from fsi_dolfinx.studies.scene import Contents, GivenMesh, Meshed, Scene
+from fsi_dolfinx.studies.scene import Contents, GivenMesh, Meshed, Scene, check_wettable
 from fsi_dolfinx.tdbem import Surface
 
 logger = logging.getLogger(__name__)
@@ -45,11 +47,14 @@ class ScatteringProblem:
     Args:
         mesh: The bodies, in straight or curved tetrahedra, in metres. If all are boundaries, their
             closed surface in triangles serves too. Shells are triangles on their middle surface.
+            A whole `MeshData` brings its regions, and all that its deck has.
         solid: One material, a dict from regions to materials, or the solid's own forms.
         shell: One, or a dict from regions to shells. They have the degree 2.
         fluid_region: A fluid in the bodies, or a dict from regions to fluids.
         boundary: A rigid, soft or impedance body, or a dict from regions or surfaces to those.
             Whichever of these four is not in a dict, or has the key None, fills the rest.
+        masses: Rigid masses on the bodies.
+        mounts: Springs and dampers, which carry those or hold the bodies.
         fluid: The fluid around the bodies.
         dt: The time step, in s.
         planes: One that bounds the fluid, or two parallel ones. Between two, a march that is
@@ -93,12 +98,14 @@ class ScatteringProblem:
 
     def __init__(
         self,
-        mesh: dolfinx.mesh.Mesh,
+        mesh: dolfinx.mesh.Mesh | MeshData,
         *,
         solid: Solid | Mapping[Any, Solid] | Forms | None = None,
         shell: Shell | Mapping[Any, Shell] | None = None,
         fluid_region: Fluid | Mapping[Any, Fluid] | None = None,
         boundary: Boundary | Mapping[Any, Boundary] | None = None,
+        masses: Mass | Sequence[Mass] = (),
+        mounts: Mount | Sequence[Mount] = (),
         fluid: Fluid,
         dt: float,
         planes: Plane | Sequence[Plane] = (),
@@ -114,12 +121,23 @@ class ScatteringProblem:
         petsc_options: Mapping[str, Any] | None = None,
         petsc_options_prefix: str | None = None,
     ) -> None:
-        with together(getattr(mesh, "comm", MPI.COMM_SELF)):
-            check_build(mesh)
+        data = mesh if isinstance(mesh, MeshData) else MeshData(mesh, {}, {})
+        tags: dict[str, Any] = {"cells": regions, "facets": surfaces}
+        data = replace(data, **{name: x for name, x in tags.items() if x is not None})
+        if data.structure:
+            check_wettable(data)
+        with together(getattr(data.mesh, "comm", MPI.COMM_SELF)):
+            check_build(data.mesh)
             check_number("dt", dt, "s", low=0)
             check_settings({"scheme": scheme, "degree": degree})
             sections = sections_of(
-                solid=solid, shell=shell, fluid_region=fluid_region, boundary=boundary
+                data,
+                masses,
+                mounts,
+                solid=solid,
+                shell=shell,
+                fluid_region=fluid_region,
+                boundary=boundary,
             )
             for name, given in ("regions", regions), ("surfaces", surfaces):
                 if given is not None and all(section.region is None for section in sections):
@@ -128,7 +146,6 @@ class ScatteringProblem:
                 if degree not in (2, elements_of(solid)[0].degree):
                     logger.warning("`degree` has no effect, since the Forms have their own.")
                 degree = elements_of(solid)[0].degree
-            data = MeshData(mesh, regions, surfaces)
             supports = list(bcs) if isinstance(bcs, Iterable) else [bcs]
             contents = Contents(sections, supports=lambda: supports)
             scene = Scene(

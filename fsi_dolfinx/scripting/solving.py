@@ -1,22 +1,18 @@
 """Solving to a tolerance, from Python."""
 
-import dataclasses
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
-import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fsi_dolfinx.coupling.cavitation import ATMOSPHERE
-from fsi_dolfinx.errors import InputError, check_number, unknown
+from fsi_dolfinx.errors import InputError, check_number
 from fsi_dolfinx.meshing.meshes import MeshData
-from fsi_dolfinx.meshing.sizing import ANY_SIZE
-from fsi_dolfinx.parts.forms import Forms, elements_of, space_of, with_degree
-from fsi_dolfinx.parts.mesh_checks import check_build
+from fsi_dolfinx.parts.forms import Forms
 from fsi_dolfinx.physics.charges import Sources
+from fsi_dolfinx.physics.fittings import Mass, Mount
 from fsi_dolfinx.physics.materials import Boundary, Fluid, Shell, Solid
 from fsi_dolfinx.physics.planes import Plane, mirrors_of
 from fsi_dolfinx.physics.probes import Probe
@@ -25,15 +21,12 @@ from fsi_dolfinx.physics.sources import PlaneWave
 from fsi_dolfinx.post.aspects import aspect_directions
 from fsi_dolfinx.post.echo import EchoRequest
 from fsi_dolfinx.post.spectra import decibels
+from fsi_dolfinx.scripting.arguments import Arguments, OnAMesh, checked_settings, geometry_of
 from fsi_dolfinx.scripting.problem import ScatteringProblem, problem_of
-from fsi_dolfinx.scripting.sections import sections_of
 from fsi_dolfinx.solvers.linear import SolverOptions
 from fsi_dolfinx.studies.driver import Study
-from fsi_dolfinx.studies.plan import MESH_SETTINGS, Plan
 from fsi_dolfinx.studies.refinement import SETTLED
-from fsi_dolfinx.studies.scene import Contents, GivenMesh, Meshed, Scene
-
-OnAMesh = Callable[[MeshData, dolfinx.fem.FunctionSpace], Any]
+from fsi_dolfinx.studies.scene import Scene
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +60,8 @@ def solve(
     shell: Shell | Mapping[Any, Shell] | None = None,
     fluid_region: Fluid | Mapping[Any, Fluid] | None = None,
     boundary: Boundary | Mapping[Any, Boundary] | None = None,
+    masses: Mass | Sequence[Mass] = (),
+    mounts: Mount | Sequence[Mount] = (),
     fluid: Fluid,
     tolerance: float,
     minutes: float | None = None,
@@ -95,13 +90,16 @@ def solve(
             ``functools.partial(fsi.read_mesh, "part.step")``; or a mesh that is to be kept. The
             first call only measures the body: its size is huge, and any coarse mesh serves. If it
             names `detail` too, small features are left out, where only an echo is asked for; and
-            if it names `symmetry`, the mirror planes of the problem are used.
+            if it names `symmetry`, the mirror planes of the problem are used; and if it names
+            `edge_size`, the free edges of plates are graded.
         solid: One material, or a dict from the mesh's regions to materials. Or `Forms` on a mesh
             that is kept, whose degree is then chosen; or a function of the MeshData and a vector
             Lagrange space, which returns Forms whose displacement has that space's degree.
         shell: One shell or a dict of them, whose mesh must be made with ``fill="shells"``.
         fluid_region: One fluid in the bodies, or a dict of them.
         boundary: One boundary or a dict of them, whose keys may be surfaces too.
+        masses: Rigid masses on the bodies.
+        mounts: Springs and dampers, which carry those or hold the bodies.
         fluid: The fluid around the bodies.
         tolerance: The relative L² error wanted in each probe over time, and in the amplitudes
             10^(TS/20) over all frequencies and aspects.
@@ -122,7 +120,8 @@ def solve(
         bcs: A function of the MeshData and that space, which returns the supports.
         flood_cavities: Whether the fluid fills the cavities too.
         settings: Any of `scheme`, `degree`, `split`, `step`, `size`, `inner_size`,
-            `per_turn`, `detail`, `symmetry` and `distant_pairs` that are not to be chosen.
+            `per_turn`, `detail`, `symmetry`, `edge_size` and `distant_pairs` that are not to be
+            chosen.
         petsc_options: Replace the direct solve with MUMPS, as for a `ScatteringProblem`.
         petsc_options_prefix: That of the solver, in PETSc's database.
 
@@ -148,16 +147,15 @@ def solve(
     elif not sources:
         onward = (0, 0, 1) if echo.sources is None else -echo.sources[0]
         sources = PlaneWave(onward, pulse_for(echo.frequencies))
-    given = _checked_settings(settings or {}, callable(mesh))
+    others = ["scheme", "degree", "split", "step", "distant_pairs"]
+    given = checked_settings(settings or {}, others, callable(mesh))
     bodies = {"solid": solid, "shell": shell, "fluid_region": fluid_region, "boundary": boundary}
     # The function cannot be told which details a probe, a support or a load is on.
-    on_details = bcs or callable(sources) or isinstance(boundary, Mapping)
+    on_details = bcs or masses or mounts or callable(sources) or isinstance(boundary, Mapping)
     on_details = on_details or any(probe.point is not None for probe in (probes or {}).values())
     scene = Scene(
-        geometry=_Mesher(mesh, not on_details and _takes(mesh, "detail"))
-        if callable(mesh)
-        else GivenMesh(_checked_mesh(mesh)),
-        contents=_Arguments(bodies, sources, bcs).on_mesh,
+        geometry=geometry_of(mesh, may_simplify=not on_details),
+        contents=Arguments({**bodies, "masses": masses, "mounts": mounts}, sources, bcs).on_mesh,
         fluid=fluid,
         mirrors=mirrors_of(planes),
         ambient_pressure=ambient_pressure,
@@ -214,79 +212,3 @@ def _echo_request(
             "go with `aspects`."
         )
     return EchoRequest(asked, direction, True, SETTLED * tolerance, origins) if asked else None
-
-
-def _checked_settings(settings: Mapping[str, Any], remeshable: bool) -> dict[str, Any]:
-    known = [f.name for f in dataclasses.fields(Plan) if remeshable or f.name not in MESH_SETTINGS]
-    known.append("distant_pairs")
-    for name in settings:
-        if name not in known:
-            raise InputError(unknown("setting", name, known))
-    return dict(settings)
-
-
-def _checked_mesh(data: Any) -> MeshData:
-    if not isinstance(data, MeshData):
-        raise InputError(
-            "mesh must be an fsi_dolfinx.MeshData, or a function that returns one. For a mesh "
-            "of your own, that is MeshData(mesh, cell_tags, facet_tags)."
-        )
-    check_build(data.mesh)
-    return data
-
-
-def _takes(make: Callable[..., MeshData], argument: str) -> bool:
-    """Whether a function names an argument, and the user has not bound it."""
-    bound = getattr(make, "keywords", {})
-    return argument in inspect.signature(make).parameters.keys() - bound.keys()
-
-
-class _Mesher(NamedTuple):
-    """The `Geometry` of a user's function."""
-
-    make: Callable[..., MeshData]
-    simplifiable: bool
-
-    def coarse(self) -> Meshed:
-        data = self.make(size=ANY_SIZE, inner_size=None, per_turn=0.0, curved=False)
-        return Meshed(_checked_mesh(data), remeshable=True)
-
-    def meshed(self, sizes: Mapping[str, Any]) -> Meshed:
-        sizes = dict(sizes)
-        if not sizes["detail"]:
-            del sizes["detail"]
-        if not (sizes["symmetry"] and _takes(self.make, "symmetry")):
-            del sizes["symmetry"]
-        return Meshed(_checked_mesh(self.make(**sizes, curved=True)), remeshable=True)
-
-
-class _Arguments(NamedTuple):
-    """The arguments of `solve` that may depend on the mesh."""
-
-    bodies: Mapping[str, Any]
-    sources: Sources | OnAMesh
-    bcs: OnAMesh | None
-
-    def on_mesh(self, data: MeshData, degree: int) -> Contents:
-        space = dolfinx.fem.functionspace(data.mesh, ("Lagrange", degree, (3,)))
-        solid = self.bodies["solid"]
-        if callable(solid) or isinstance(solid, Forms):
-            solid = _forms_on(data, space, solid)
-            space = space_of(solid)
-        return Contents(
-            sections_of(**{**self.bodies, "solid": solid}),
-            self.sources(data, space) if callable(self.sources) else self.sources,
-            lambda: list(self.bcs(data, space)) if self.bcs else [],
-        )
-
-
-def _forms_on(data: MeshData, space: dolfinx.fem.FunctionSpace, given: Forms | OnAMesh) -> Forms:
-    degree = space.ufl_element().degree
-    forms = given(data, space) if callable(given) else with_degree(given, degree)
-    fits = isinstance(forms, Forms) and space_of(forms).mesh is data.mesh
-    if not fits or elements_of(forms)[0].degree != degree:
-        raise InputError(
-            "A tolerance needs Forms on each mesh that it makes, at the degree that it chooses. "
-            "Give `solid` as a function of the MeshData and the space that returns such Forms."
-        )
-    return forms

@@ -18,7 +18,7 @@ from fsi_dolfinx.studies.plan import MESH_SETTINGS, Plan, default_step, with_def
 from fsi_dolfinx.studies.planning import Planner, Requirements, Shape
 from fsi_dolfinx.studies.refinement import Refinement
 from fsi_dolfinx.studies.run import Answers, Run
-from fsi_dolfinx.studies.scene import Meshed, Scene
+from fsi_dolfinx.studies.scene import Meshed, Scene, check_wettable
 from fsi_dolfinx.studies.sources import signals_at
 
 _MESHES = 3  # for a tolerance: to measure the bodies, for the estimate, and for the answer
@@ -50,10 +50,12 @@ class Study:
         scene = self.scene
         if scene.tolerance is None:
             mesh = self._mesh({name: scene.settings.get(name) for name in MESH_SETTINGS})
+            check_wettable(mesh.data)
             self.run = self._set_up(scene, mesh, with_defaults(scene.settings))
             return
         with quietly(), scene.stopwatch.timing("meshing"):
             coarse = scene.geometry.coarse()
+        check_wettable(coarse.data)
         planner = self._planner(coarse)
 
         def shape_at(sizes: Mapping[str, Any]) -> Shape:

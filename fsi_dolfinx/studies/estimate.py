@@ -124,7 +124,9 @@ class Estimate:
 
 
 def _is_stress(run: Run, name: str) -> bool:
-    return any(repr(n) == name and p.quantity == "von_mises" for n, p in run.probes.items())
+    return any(
+        repr(n) == name and p.quantity in ("von_mises", "strain") for n, p in run.probes.items()
+    )
 
 
 def _relative(other: np.ndarray, ours: np.ndarray) -> float:

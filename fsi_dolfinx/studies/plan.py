@@ -15,7 +15,7 @@ from fsi_dolfinx.parts.solid import DEGREES
 from fsi_dolfinx.runtime import compat
 
 SPLITS = range(1, 9)
-MESH_SETTINGS = "size", "inner_size", "per_turn", "detail", "symmetry"
+MESH_SETTINGS = "size", "inner_size", "per_turn", "detail", "symmetry", "edge_size"
 _STEPS_A_PERIOD = 12  # at the top of the signals' band, for the default step
 _SHORTEST = 0.1  # the default step, in element sizes over c: beyond this the mesh is the limit
 
@@ -33,6 +33,7 @@ class Plan:
     per_turn: float | None = None
     detail: float | None = None
     symmetry: str | None = None
+    edge_size: float | None = None
 
     def __str__(self) -> str:
         mesh = f"size {self.size:g} m, " if self.size else ""

@@ -49,6 +49,8 @@ _CELLS_A_DIAGONAL = 4.0
 _SECOND_ORDER = 3.0  # times as many steps and hats, for `energy`
 _GROWTH = 1.8  # of the cells from the walls inwards, where surface waves do not reach
 _WIDEST_SPLIT = 4
+_EDGE_CELLS = 12.0  # in the width of another, at a free edge, where the pressure falls as a root
+_ROUGH = 1.5  # they shrink by this power of the others' factor, since their error is of first order
 _LEAST_STEPS = 20
 # A feature may go if it is this narrow, at a tolerance of 2% or more.
 _DETAILS_A_WAVELENGTH, _DETAILS_A_THICKNESS, _ROUGH_TOLERANCE = 25.0, 3.0, 0.02
@@ -128,16 +130,19 @@ class Shape(NamedTuple):
     diagonal: float
     thickness: float  # twice the volume over the walls' area
     facet: float  # the edge of a typical one
+    has_free_edges: bool = False
 
     @classmethod
     def of(cls, mesh: dolfinx.mesh.Mesh, shells: bool, mirrors: Sequence[Mirror]) -> "Shape":
         """Measure a mesh. Collective."""
-        walls = middle_walls(mesh, shells, mirrors)
+        whole = middle_walls(mesh, shells, mirrors)
+        walls = whole.flat
         corners = walls.points[walls.triangles] - walls.points.mean(axis=0)
         return cls(
             float(np.linalg.norm(np.ptp(walls.points, axis=0))),
             float(np.linalg.det(corners).sum() / 3 / walls.areas.sum()),
             math.sqrt(np.average(walls.areas, weights=walls.areas) * 4 / math.sqrt(3)),
+            whole.has_free_edges,
         )
 
 
@@ -197,7 +202,10 @@ class Planner:
             min(c, waves.surface_speed) / frequency / _DETAILS_A_WAVELENGTH,
             abs(shape.thickness) / _DETAILS_A_THICKNESS,
         ) * min(1, math.sqrt(needs.tolerance / _ROUGH_TOLERANCE))
-        simplified = needs.simplifiable and not needs.thin_walled and "size" not in self.given
+        graded = shape.has_free_edges and "size" not in self.given
+        simplified = needs.simplifiable and not (
+            needs.thin_walled or graded or "size" in self.given
+        )
 
         def sizes(degree: int) -> dict[str, Any]:
             if not self.remeshable:
@@ -211,6 +219,7 @@ class Planner:
                 "per_turn": 0.0 if "size" in self.given else rounded(turn * fineness),
                 "detail": rounded(min(detail, outer / 2)) if simplified else None,
                 "symmetry": None if "size" in self.given else needs.symmetry or None,
+                "edge_size": rounded(outer / (_EDGE_CELLS * fineness**2)) if graded else None,
             }
             return {name: self.given.get(name, value) for name, value in chosen.items()}
 
@@ -270,4 +279,5 @@ def _scaled(plan: Plan, factor: float) -> Plan:
         inner_size=plan.inner_size and rounded(plan.inner_size / factor),
         per_turn=plan.per_turn and rounded(plan.per_turn * factor),
         detail=plan.detail and rounded(plan.detail / factor),
+        edge_size=plan.edge_size and rounded(plan.edge_size / factor**_ROUGH),
     )

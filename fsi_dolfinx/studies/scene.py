@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import dolfinx
 
 from fsi_dolfinx.coupling.cavitation import ATMOSPHERE
-from fsi_dolfinx.errors import check_number, check_type
+from fsi_dolfinx.errors import InputError, check_number, check_type
 from fsi_dolfinx.meshing.meshes import MeshData
 from fsi_dolfinx.meshing.whole import SerialMesh
 from fsi_dolfinx.parts.part import Section
@@ -30,6 +30,15 @@ class Meshed(NamedTuple):
     serial: SerialMesh | None = None  # the same as plain arrays, if it was made from those
 
 
+def check_wettable(data: MeshData) -> None:
+    """Raise `InputError` unless there is a surface for the fluid to act on."""
+    if data.mesh is None:
+        raise InputError(
+            "The deck has no shells or solids, so nothing is wet. Ask for its modes alone, or add "
+            "its plating."
+        )
+
+
 class Geometry(Protocol):
     """The bodies' shape. Its methods are collective."""
 
@@ -41,7 +50,7 @@ class Geometry(Protocol):
         """Any mesh that serves to measure the bodies."""
 
     def meshed(self, sizes: Mapping[str, Any]) -> Meshed:
-        """The mesh with a plan's `size`, `inner_size`, `per_turn`, `detail` and `symmetry`."""
+        """The mesh with a plan's `MESH_SETTINGS`."""
 
 
 class GivenMesh(NamedTuple):

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 
 from fsi_dolfinx.tdbem.kernels.entries import DOUBLE, DOUBLE_BACK, HYPERSINGULAR
 from fsi_dolfinx.tdbem.surface import Surface
-from fsi_dolfinx.tdbem.tiles import Tile
+from fsi_dolfinx.tdbem.tiles import Tile, lag_sums
 
 
 def corrections(
@@ -43,11 +43,6 @@ def corrections(
 def _static(tiles: Sequence[Tile], forward: int, backward: int, vectors: np.ndarray) -> np.ndarray:
     """This rank's part of an operator, summed over all lags, times `vectors`."""
     total = np.zeros_like(vectors)
-    for tile in tiles:
-        for runs in (tile.lag_zero, *tile.tiers):
-            i, j, _, length = runs.pairs.astype(np.int64).T
-            i, j, pair = tile.rows[i], tile.columns[j], np.repeat(np.arange(len(i)), length)
-            for channel, places in (forward, (i, j)), (backward, (j, i)):
-                sums = np.bincount(pair, runs.values[0, :, channel], len(i))
-                total += coo_array((sums, places), shape=(len(vectors),) * 2) @ vectors
+    for sums, places in lag_sums(tiles, forward, backward):
+        total += coo_array((sums, places), shape=(len(vectors),) * 2) @ vectors
     return total

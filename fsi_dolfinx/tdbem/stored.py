@@ -11,6 +11,8 @@ from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
 
+from mpi4py import MPI
+
 import numpy as np
 from scipy.sparse import block_array, coo_array, csr_array
 from scipy.spatial.distance import cdist
@@ -144,6 +146,27 @@ class StoredPairs:
         blocks = [[block(i, j, *place) for j, place in enumerate(row)] for i, row in rows]
         return block_array(blocks, format="csr")
 
+    def static(self, operator: Operator) -> np.ndarray:
+        """An operator summed over all lags, dense, and whole on rank 0 alone."""
+        total = np.zeros((len(self.surface.points),) * 2)
+        for sums, places in tiles.lag_sums(self._tiles, *self._channels(operator)):
+            total[places] += sums
+        for block in np.array_split(total, 1 + total.size // 2**28):  # MPI counts in 32 bits
+            self._comm.Reduce(block if self._comm.rank else MPI.IN_PLACE, block)
+        if operator in self._corrections:
+            correction = self._corrections[operator].tocoo()
+            np.add.at(total, (correction.row, correction.col), correction.data)
+        return total
+
+    def _channels(self, operator: Operator) -> tuple[int, int]:
+        """Those of a pair's entry, and of the same pair the other way round."""
+        return {
+            Operator.SINGLE: (entries.SINGLE, entries.SINGLE),
+            Operator.DOUBLE: (entries.DOUBLE, entries.DOUBLE_BACK),
+            Operator.ADJOINT: entries.adjoint_channels(self.basis.channels),
+            Operator.HYPERSINGULAR: (entries.HYPERSINGULAR, entries.HYPERSINGULAR),
+        }[operator]
+
     @cached_property
     def _slopes(self) -> Slopes:
         group = self.basis.blocks[0][1].group
@@ -152,12 +175,7 @@ class StoredPairs:
 
     def _stored(self, operator: Operator, group: int, lag: int) -> csr_array:
         """One group's matrix, from all ranks' shares."""
-        forward, backward = {
-            Operator.SINGLE: (entries.SINGLE, entries.SINGLE),
-            Operator.DOUBLE: (entries.DOUBLE, entries.DOUBLE_BACK),
-            Operator.ADJOINT: entries.adjoint_channels(self.basis.channels),
-            Operator.HYPERSINGULAR: (entries.HYPERSINGULAR, entries.HYPERSINGULAR),
-        }[operator]
+        forward, backward = self._channels(operator)
         size = len(self.surface.points)
         parts = [(np.zeros(0), np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int32))]
         for tile in self._tiles:

@@ -4,6 +4,7 @@ Each unordered pair of nodes holds one contiguous run of lags, in single precisi
 operators side by side. Lag 0 enters the step matrix, so it is kept apart, in double precision.
 """
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -102,3 +103,15 @@ def _sorted_by(major: np.ndarray, middle: np.ndarray, minor: np.ndarray) -> np.n
     """A stable order by two keys below 32 and, modulo 64, a third. 16 bits get a radix sort."""
     major, middle, minor = (key.astype(np.uint16) for key in (major, middle, minor))
     return np.argsort(major << 11 | middle << 6 | minor & 63, kind="stable")
+
+
+def lag_sums(
+    tiles: Iterable[Tile], forward: int, backward: int
+) -> Iterator[tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]]:
+    """Terms of an operator's sum over all lags, each with its rows and columns, none twice."""
+    for tile in tiles:
+        for runs in (tile.lag_zero, *tile.tiers):
+            i, j, _, length = runs.pairs.astype(np.int64).T
+            i, j, pair = tile.rows[i], tile.columns[j], np.repeat(np.arange(len(i)), length)
+            for channel, places in (forward, (i, j)), (backward, (j, i)):
+                yield np.bincount(pair, runs.values[0, :, channel], len(i)), places

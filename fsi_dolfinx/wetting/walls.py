@@ -8,17 +8,18 @@ import dolfinx
 import numpy as np
 
 from fsi_dolfinx.errors import InputError, place
+from fsi_dolfinx.meshing.elements import distinct_rows
 from fsi_dolfinx.runtime import compat
 from fsi_dolfinx.runtime.parallel import concatenated, on_root
 from fsi_dolfinx.tdbem import Surface
 from fsi_dolfinx.tdbem.images import Mirror
 from fsi_dolfinx.tdbem.immersed import Immersed
 from fsi_dolfinx.tdbem.surface import measure
-from fsi_dolfinx.tdbem.topology import is_open, lattice_numbers, rims_of
-from fsi_dolfinx.wetting.skin import outer_sides, to_the_wet_face
-from fsi_dolfinx.wetting.waterline import heights_over
+from fsi_dolfinx.tdbem.topology import is_open, lattice_numbers
+from fsi_dolfinx.wetting.skin import to_the_wet_face, wet_sides
 
 _OPPOSITE = np.array(basix.topology(basix.CellType.tetrahedron)[2])  # each facet's vertices
+_THINNEST = 2e-3  # of a triangle: the least gap between the two faces of a plate
 _CORRECTIONS = 4  # of a point for the bulge of its facet; each gains a factor of about ten
 
 
@@ -58,12 +59,15 @@ class Walls:
     """Numbered by their coordinates alone, so alike on any number of ranks. Collective.
 
     With a `thickness` for each owned cell, the mesh is of shells, and the walls are the outer face
-    of its skin, as far as the planes leave that wet.
+    of its skin, as far as the planes leave that wet. A plate with fluid on both sides gives two
+    faces, which meet at its free edges. If the shells are `flooded`, they all do.
 
     Attributes:
         flat: The triangles between the mesh's vertices.
         facets: This rank's.
         curved: Whether any facet leaves its triangle.
+        two_sided: Which of this rank's facets are the faces of such a plate.
+        has_free_edges: Whether any free edge is wet.
     """
 
     def __init__(
@@ -71,6 +75,7 @@ class Walls:
         mesh: dolfinx.mesh.Mesh,
         thickness: np.ndarray | None = None,
         mirrors: Sequence[Mirror] = (),
+        flooded: bool = False,
     ) -> None:
         comm, shells = mesh.comm, thickness is not None
         geometry = mesh.ufl_domain().ufl_coordinate_element()
@@ -81,11 +86,13 @@ class Walls:
             basix.LagrangeVariant.equispaced,
         )
         lattice = np.insert(self._element.points, 0, 1 - self._element.points.sum(axis=1), axis=1)
-        indices, cells, corners = (
-            _own_triangles(mesh, shells, mirrors)
-            if mesh.topology.dim == 2
-            else _exterior_facets(mesh)
-        )
+        if mesh.topology.dim == 2:
+            cells, corners, wedges = _wet_triangles(mesh, shells, mirrors, flooded and shells)
+            indices = cells
+            self.two_sided = np.bincount(cells)[cells] > 1
+        else:
+            indices, cells, corners = _exterior_facets(mesh)
+            wedges, self.two_sided = 0 * corners, np.zeros(len(cells), dtype=bool)
         nodes = compat.cell_nodes(mesh)[cells]
         vertices = np.take_along_axis(nodes, corners, axis=1)
         shapes = np.empty((len(cells), len(lattice), 3))
@@ -96,18 +103,26 @@ class Walls:
 
         keys = np.asarray(mesh.geometry.input_global_indices)[vertices]
         counts = comm.allgather(len(cells))
-        keys, shapes = (concatenated(comm, part) for part in (keys, shapes))
+        keys, shapes, wedges = (concatenated(comm, part) for part in (keys, shapes, wedges))
         points, triangles = _numbered(keys, shapes[:, :3])
+        two_sided = concatenated(comm, self.two_sided)
+        self.has_free_edges = False
+        if thickness is not None or two_sided.any():
+            own = np.zeros(len(cells)) if thickness is None else thickness[cells]
+            least = _THINNEST * measure(shapes[:, :3])[1] * two_sided
+            gaps = np.maximum(concatenated(comm, own), least)
+            if two_sided.any():
+                triangles = self._by_wedge(points, triangles, wedges, two_sided)
+            self._shapes, everywhere = shapes, np.arange(len(shapes))
+            nodes = lattice_numbers(triangles, np.rint(lattice * geometry.degree).astype(int))
+            shapes = to_the_wet_face(nodes, shapes, self.areas(everywhere, lattice), gaps, mirrors)
+            points = np.empty((triangles.max() + 1, 3))
+            points[triangles] = shapes[:, :3]
+            if two_sided.any():
+                by_place = np.lexsort(points.round(10).T[::-1])
+                points, triangles = points[by_place], np.argsort(by_place)[triangles]
         order = np.lexsort(np.sort(triangles, axis=1).T)
         self._shapes = shapes[order]
-        if thickness is not None:
-            nodes = lattice_numbers(
-                triangles[order], np.rint(lattice * geometry.degree).astype(int)
-            )
-            normals = self.areas(np.arange(len(order)), lattice)
-            thickness = concatenated(comm, thickness[cells])[order]
-            self._shapes = to_the_wet_face(nodes, self._shapes, normals, thickness, mirrors)
-            points[triangles[order]] = self._shapes[:, :3]
         cut = mirrors and (shells or is_open(triangles))
         self.flat = (
             Immersed(points, triangles[order], mirrors)
@@ -119,6 +134,25 @@ class Walls:
         self.facets = Facets(indices, cells, corners, mine)
         bulges = np.abs(self._shapes - lattice @ self._shapes[:, :3]).max(axis=(1, 2))
         self.curved = bool((bulges > 1e-9 * self.flat.sizes).any())
+
+    def _by_wedge(
+        self, points: np.ndarray, triangles: np.ndarray, wedges: np.ndarray, two_sided: np.ndarray
+    ) -> np.ndarray:
+        """The triangles with a node for each wedge of fluid at a vertex."""
+        pairs = np.column_stack([triangles.ravel(), wedges.ravel()])
+        numbers = distinct_rows(pairs)[1].reshape(-1, 3)
+        ends = np.sort(np.stack([numbers, np.roll(numbers, 1, axis=1)], axis=2), axis=2)
+        edges, own = distinct_rows(ends.reshape(-1, 2))
+        if len(chords := edges[np.bincount(own) > 2]):
+            where = place(points[triangles[numbers == chords[0, 0]][0]])
+            raise InputError(
+                f"A plate that is wet on both sides is one cell wide at {where}. Refine it there, "
+                'or read it with fill="structure", which does.'
+            )
+        vertex = np.zeros(numbers.max() + 1, dtype=int)
+        vertex[numbers] = triangles
+        self.has_free_edges = bool((np.bincount(vertex)[triangles[two_sided]] == 1).any())
+        return numbers
 
     @property
     def depths(self) -> np.ndarray:
@@ -156,7 +190,8 @@ def fronts(walls: Walls, mesh: dolfinx.mesh.Mesh) -> np.ndarray:
     """
     normals = measure(mesh.geometry.x[compat.cell_nodes(mesh)[:, :3]])[0]
     signs = np.sign(normals[np.arange(len(normals)), np.abs(normals).argmax(axis=1)])
-    signs[walls.facets.cells] = 1 - walls.facets.corners[:, 0]
+    skin = walls.facets.where(~walls.two_sided)
+    signs[skin.cells] = 1 - skin.corners[:, 0]
     return signs
 
 
@@ -174,38 +209,24 @@ def _exterior_facets(mesh: dolfinx.mesh.Mesh) -> tuple[np.ndarray, np.ndarray, n
     return facets, cells, np.where(np.linalg.det(fan)[:, None] > 0, corners, corners[:, ::-1])
 
 
-def _own_triangles(
-    mesh: dolfinx.mesh.Mesh, shells: bool, mirrors: Sequence[Mirror]
+def _wet_triangles(
+    mesh: dolfinx.mesh.Mesh, shells: bool, mirrors: Sequence[Mirror], flooded: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The first three fields of `Facets` for a surface, turned to face the fluid. Collective."""
+    """For each wet side of this rank's cells: its cell, corners and wedges. Collective."""
     comm = mesh.comm
     nodes = compat.cell_nodes(mesh)[:, :3]
     keys = comm.allgather(np.asarray(mesh.geometry.input_global_indices)[nodes])
     corners = concatenated(comm, mesh.geometry.x[nodes])
     points, given = _numbered(np.concatenate(keys), corners)
-    if not shells:
-        _check_holes(points, given, mirrors)
     if shells or is_open(given):
-        facing = on_root(comm, lambda: outer_sides(points, given, mirrors))
+        wet, wedges = on_root(comm, lambda: wet_sides(points, given, mirrors, flooded))
     else:
-        turned = Surface(points, given).triangles
-        facing = np.where((turned == given).all(axis=1), 1, -1)
-    facing = np.split(facing, np.cumsum([len(part) for part in keys]))[comm.rank]
-    cells = np.flatnonzero(facing).astype(np.int32)
-    return cells, cells, 1 + np.outer(facing[cells], [-1, 0, 1])
-
-
-def _check_holes(points: np.ndarray, triangles: np.ndarray, mirrors: Sequence[Mirror]) -> None:
-    """A surface may be open only where a plane closes it, as a hull that ends at the waterline."""
-    rims = rims_of(triangles)
-    for mirror in mirrors:
-        rims = rims[(heights_over(mirror, points, triangles)[rims] > 0).any(axis=1)]
-    if len(rims):
-        start, end = (place(point) for point in points[rims[0]])
-        raise InputError(
-            f"The surface is open along the edge from {start} to {end}, which is in the fluid. "
-            "Close the hole; or, if that is the waterline, put a plane through it."
-        )
+        front = (Surface(points, given).triangles == given).all(axis=1)
+        wet, wedges = np.column_stack([front, ~front]), np.zeros((len(given), 2, 3), dtype=int)
+    first = sum(map(len, keys[: comm.rank]))
+    cells, back = np.nonzero(wet[first : first + len(nodes)])
+    corners = 1 + np.outer(1 - 2 * back, [-1, 0, 1])
+    return cells.astype(np.int32), corners, wedges[first + cells, back]
 
 
 def _numbered(keys: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -233,6 +254,6 @@ def _check_normals(boundary: Surface, corners: np.ndarray) -> None:
         )
 
 
-def middle_walls(mesh: dolfinx.mesh.Mesh, shells: bool, mirrors: Sequence[Mirror]) -> Surface:
-    """The flat walls, with any shells taken to have no thickness. Collective."""
-    return Walls(mesh, np.zeros(len(compat.cell_nodes(mesh))) if shells else None, mirrors).flat
+def middle_walls(mesh: dolfinx.mesh.Mesh, shells: bool, mirrors: Sequence[Mirror]) -> Walls:
+    """The walls, with any shells taken to have no thickness. Collective."""
+    return Walls(mesh, np.zeros(len(compat.cell_nodes(mesh))) if shells else None, mirrors)

@@ -138,7 +138,7 @@ class Wetted:
 
         everywhere = np.ones(len(self.nodes), dtype=bool)
         points, normals = self._sample(list(self._among(everywhere)))
-        submesh = dolfinx.mesh.create_submesh(mesh, 2, self.facets.indices)[0]
+        submesh = dolfinx.mesh.create_submesh(mesh, 2, np.unique(self.facets.indices))[0]
         even = basix.LagrangeVariant.equispaced
         element = basix.ufl.element("Lagrange", "triangle", split, lagrange_variant=even)
         space = dolfinx.fem.functionspace(submesh, element if split > 2 else ("Lagrange", split))

@@ -7,12 +7,13 @@ import copy
 import difflib
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from fsi_dolfinx.errors import InputError, unknown
+from fsi_dolfinx.meshing.deck import LACKING, Deck, Reading
 from fsi_dolfinx.meshing.elements import (
     CUT_OFF,
     SURFACES,
@@ -24,8 +25,10 @@ from fsi_dolfinx.meshing.elements import (
 )
 from fsi_dolfinx.meshing.formats import abaqus_nodes
 from fsi_dolfinx.meshing.formats.abaqus_cards import Card, fields, plain, read_cards, reals
-from fsi_dolfinx.meshing.formats.abaqus_part import Member, Part
-from fsi_dolfinx.meshing.formats.abaqus_shells import SECTIONS, section
+from fsi_dolfinx.meshing.formats.abaqus_materials import Library
+from fsi_dolfinx.meshing.formats.abaqus_part import Member, Mesh, Part
+from fsi_dolfinx.meshing.formats.abaqus_shells import SECTIONS, Section, counted_section, section
+from fsi_dolfinx.meshing.formats.abaqus_structure import StructureReader
 from fsi_dolfinx.meshing.formats.decks import NOT_STRUCTURE, Line, ends_in_mid_line, note_left_out
 
 _PARAMETERS = {  # of the keywords that shape the body: any other might change their meaning
@@ -45,19 +48,25 @@ _BINDING = (
     *("TIE", "MPC", "EQUATION", "COUPLING", "KINEMATICCOUPLING", "RIGIDBODY", "CONTACT"),
     *("CONTACTPAIR", "EMBEDDEDELEMENT", "SHELLTOSOLIDCOUPLING", "MODELCHANGE", "ADJUST"),
 )
+_WITH_STIFFNESS = (  # or with mass, or that change what others mean
+    *_BINDING,
+    *("NONSTRUCTURALMASS", "TRANSFORM", "FOUNDATION", "FASTENER", "REBAR", "REBARLAYER", "NORMAL"),
+    *("MATRIXINPUT", "BEAMADDEDINERTIA", "BEAMFLUIDINERTIA", "CENTROID", "BEAMSECTIONOFFSET"),
+    *("DISTRIBUTINGCOUPLING", "MASSADJUST", "FLUIDCAVITY"),
+)
 _SILENT = ("HEADING", "PREPRINT", "ASSEMBLY", "ENDASSEMBLY")
 _ALIKE = 0.82  # by difflib's ratio, a keyword that is probably one of ours misspelt
 
 logger = logging.getLogger(__name__)
 
 
-def read_abaqus(path: Path) -> Elements:
-    """Element sets are volume regions. Surfaces and node sets are surface regions."""
+def read_abaqus(path: Path, reading: Reading | None) -> tuple[Elements, Deck | None]:
+    """Its mesh, and with a `reading` all else. Element sets, surfaces and node sets are regions."""
     cards = read_cards(path)
     if not any(card.keyword.startswith(("NODE", "PART", "INSTANCE")) for card in cards):
         raise InputError("It has no *NODE, so it holds no Abaqus mesh. Check its ending.")
     unended = cards[-1].data and ends_in_mid_line(cards[-1].data[-1].file)
-    deck = _Deck(cards[-1].data[-1] if unended else None)
+    deck = _Deck(cards[-1].data[-1] if unended else None, reading)
     for card in _surfaces_last(cards):
         try:
             deck.read(card)
@@ -69,12 +78,12 @@ def read_abaqus(path: Path) -> Elements:
         raise InputError(f"The part or instance {deck.current.name!r} has no end. {CUT_OFF}")
     if unended and cards[-1].keyword == "NODE" and not any(c.keyword == "ELEMENT" for c in cards):
         raise InputError(f"It ends in mid-line, before any element. {CUT_OFF}")
-    elements = deck.elements()
+    elements, structure = deck.finished(cards)
     if unended and cards[-1].keyword == "ELEMENT":
         if _has_bare_marks(elements):
             raise InputError(f"{deck.last} has no end, and faces lack their cells. {CUT_OFF}")
         logger.warning("%s has no line end. Check that it is the last element.", deck.last)
-    return elements
+    return elements, structure
 
 
 def _has_bare_marks(elements: Elements) -> bool:
@@ -104,7 +113,9 @@ def _surfaces_last(cards: list[Card]) -> Iterator[Card]:
 class _Deck:
     """Takes the cards in turn. The `root` is the flat deck, or the assembly."""
 
-    def __init__(self, last: Line | None) -> None:
+    def __init__(self, last: Line | None, reading: Reading | None) -> None:
+        self._reading = reading
+        self._steps = 0
         self.last = last
         self.root = self.current = Part("")
         self._parts: dict[str, Part] = {}
@@ -115,6 +126,14 @@ class _Deck:
 
     def read(self, card: Card) -> None:
         part = self.current
+        self._steps += card.keyword == "STEP"
+        ignored = {card.keyword, card.word("TYPE")} & {
+            *(self._reading.ignore if self._reading else ())
+        }
+        if ignored:
+            logger.warning("Left out %s: that was asked for.", card.line)
+            part.add("ELSET", card.parameters.get("ELSET"), [])
+            return
         for name in card.parameters.keys() - _PARAMETERS.get(card.keyword, card.parameters.keys()):
             raise InputError(f"{name} is not understood, and could shape the body. Remove it.")
         match card.keyword:
@@ -144,11 +163,15 @@ class _Deck:
             case "ENDPART" | "ENDINSTANCE":
                 if self._placing:
                     part.points = abaqus_nodes.placed(part.points, self._placing)
+                    origin, *ends = abaqus_nodes.placed(np.eye(4, 3, -1), self._placing)
+                    part.turn = ends - origin
                 self._placing = None
                 self.current = self.root
             case keyword if keyword not in _SILENT:
                 _check_harmless(keyword)
                 self._unread.setdefault(keyword, card.line)
+                if self._steps <= 1:  # the supports are those of the first
+                    part.structure.append(card)
 
     def _instance(self, card: Card) -> None:
         name = card.needed("PART").casefold()
@@ -211,14 +234,61 @@ class _Deck:
                     (name.casefold(), member, plain(side)) for member in found
                 ]
 
-    def elements(self) -> Elements:
+    def finished(self, cards: list[Card]) -> tuple[Elements, Deck | None]:
         """All the instances, in place. With none, each part stands where it was drawn."""
         parts = [*(self._instances or self._parts).values(), self.root]
         spare = [part.name for name, part in self._parts.items() if name not in self._placed]
         if self._instances and spare:
             logger.warning("Left out the parts that no instance places: %s.", ", ".join(spare))
-        self._note_unread(parts)
+        note_left_out(
+            sum((x.fluid for x in parts), Counter()), "they are fluid, which is never meshed here"
+        )
         meshes = {part: part.finished() for part in parts}
+        if not self._reading:
+            self._note_unread(parts)
+            return self._elements(meshes, lambda _, card: section(card), {}, 1.0), None
+
+        units = self._reading.units
+        points = np.vstack([part.points for part in parts])
+        deck = Deck(points * units.length, _labels(parts), np.zeros(len(points), dtype=int))
+        library = Library(cards, units)
+        reader = StructureReader(deck, meshes, self._find, library)
+        reader.read()
+        for keyword, line in self._unread.items():
+            if keyword in _WITH_STIFFNESS and not reader.takes(keyword):
+                deck.unread[keyword] = f"{line}."
+
+        def describe(part: Part, card: Card) -> Section:
+            return counted_section(card, deck, library, part.turn)
+
+        solids = self._solids(meshes, deck, library)
+        return self._elements(meshes, describe, solids, units.length), deck
+
+    def _solids(
+        self, meshes: dict[Part, Mesh], deck: Deck, library: Library
+    ) -> dict[Part, list[Block]]:
+        """The volume cells of each part again, in the groups of their sections."""
+        found: dict[Part, list[Block]] = {part: [] for part in meshes}
+        for owner, card in (
+            (x, card) for x in meshes for card in x.structure if card.keyword == "SOLIDSECTION"
+        ):
+            with deck.reading(LACKING, card.line):
+                material = library.material(card.needed("MATERIAL"))
+                material.solid()
+                groups = [deck.group_of(material)]
+                for part, labels in self._find("ELSET", card.needed("ELSET"), owner):
+                    blocks = meshes[part].elements(labels)
+                    found[part] += [x._replace(groups=groups) for x in blocks if x.kind in VOLUMES]
+        return found
+
+    def _elements(
+        self,
+        meshes: dict[Part, Mesh],
+        describe: Callable[[Part, Card], Section],
+        more: dict[Part, list[Block]],
+        length: float,
+    ) -> Elements:
+        parts = list(meshes)
         several = len(parts) > 2
         blocks = {
             part: [
@@ -245,7 +315,7 @@ class _Deck:
                 for part, labels in members:
                     add(owner, name, part, meshes[part].elements(labels))
             for card in owner.sections:
-                given = section(card)
+                given = describe(owner, card)
                 for part, labels in self._find("ELSET", card.needed("ELSET"), owner):
                     meshes[part].assign(labels, given)
             for name, (part, labels), side in owner.surfaces:
@@ -257,12 +327,10 @@ class _Deck:
                     if _says_more(nodes, part, marked.get((owner, name), [])):
                         add(owner, name, part, [nodes])
         for part, mesh in meshes.items():
-            blocks[part] += mesh.sections(part.thickness)
+            blocks[part] += [*mesh.sections(part.thickness, length), *more.get(part, ())]
         return concatenated([Elements(part.points, blocks[part]) for part in parts])
 
     def _note_unread(self, parts: list[Part]) -> None:
-        fluid = sum((part.fluid for part in parts), Counter())
-        note_left_out(fluid, "they are fluid, which is never meshed here")
         other = sum((part.other for part in parts), Counter())
         note_left_out(other, NOT_STRUCTURE)
         for keyword in (keyword for keyword in self._unread if keyword in _BINDING):
@@ -274,6 +342,19 @@ class _Deck:
             line.text.partition(",")[0] for k, line in self._unread.items() if k not in _BINDING
         ]:
             logger.info("Only the mesh is read, and not %s.", ", ".join(rest))
+
+
+def _labels(parts: list[Part]) -> dict[Key, int]:
+    """Each node by its instance and its number, and by its number alone if no other has that."""
+    named = [(part.name, label) for part in parts for label in part.labels]
+    counts = Counter(label for _, label in set(named))
+    found: dict[Key, int] = {}
+    for place, (name, label) in enumerate(named):
+        if name and len(parts) > 2:
+            found.setdefault(f"{name}.{label}", place)
+        if not name or counts[label] == 1:
+            found.setdefault(label, place)
+    return found
 
 
 def _says_more(nodes: Block, part: Part, namesakes: list[tuple[Part, Block]]) -> bool:

@@ -57,6 +57,8 @@ class Part:
         thickness: That of the shells at some nodes, by label.
         fluid: The elements that are fluid, by type.
         other: The elements that are neither that nor solid nor surface.
+        structure: The cards of those, and all others that do not shape its cells.
+        turn: By which its rows of points were multiplied to place it.
     """
 
     def __init__(self, name: str) -> None:
@@ -69,9 +71,16 @@ class Part:
         self.thickness: dict[int, float] = {}
         self.fluid: Counter[str] = Counter()
         self.other: Counter[str] = Counter()
+        self.structure: list[Card] = []
+        self.turn = np.eye(3)
         self._frame = frames.GLOBAL
         self._labels = np.zeros(0, dtype=np.int64)
         self._elements: list[tuple[np.ndarray, Block]] = []  # labels, and nodes by label
+
+    @property
+    def labels(self) -> list[int]:
+        """Those of its nodes."""
+        return self._labels.tolist()
 
     def add(self, kind: str, name: str | None, members: list[Member]) -> None:
         """Put more in a set, if it has a name."""
@@ -116,6 +125,8 @@ class Part:
         width = max(map(len, rows), default=1)
         table = np.array([row + [0] * (width - len(row)) for row in rows], dtype=np.int64)
         labels, nodes = np.split(table.reshape(-1, width), [1], axis=1)
+        if not kind and not _FLUID.match(name):
+            self.structure.append(card)
         if not kind:
             (self.fluid if _FLUID.match(name) else self.other)[name] += len(rows)
         nodes = np.where(nodes == 0, ABSENT, nodes)
@@ -163,17 +174,21 @@ class Mesh:
         self._assigned[self._places(labels)] = len(self._sections)
         self._sections.append(section)
 
-    def sections(self, nodal: dict[int, float]) -> Iterator[Block]:
+    def sections(self, nodal: dict[int, float], length: float = 1.0) -> Iterator[Block]:
         """The shells that have a section, with its thickness or the mean of their corners'."""
         at_nodes = np.full(len(self._nodes) + 1, np.nan)  # the last stands for `ABSENT`
         at_nodes[self._nodes.find(np.array(list(nodal)))] = list(nodal.values())
         for k, places in by_value(self._assigned).items():
             for block in self._at(places) if k != ABSENT else ():
-                given, unlike = self._sections[k]
+                given, unlike, groups, placing = self._sections[k]
                 means = at_nodes[block.corners].mean(axis=1)
                 thickness = means if given is None else np.full(len(means), given)
+                if placing:
+                    rows = np.tile(np.array(placing, dtype=float), (len(means), 1))
+                    rows[:, 0] *= length * np.nan_to_num(thickness)
+                    block = block._replace(placing=rows)
                 if block.shell:
-                    yield block._replace(thickness=thickness, unlike=unlike)
+                    yield block._replace(thickness=thickness, unlike=unlike, groups=groups)
 
     def elements(self, labels: np.ndarray) -> Iterator[Block]:
         """The elements that exist among some labels: a generated set may run over gaps."""

@@ -12,7 +12,7 @@ from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.meshing.elements import Numbering
 from fsi_dolfinx.runtime.text import read_text
 
-NOT_STRUCTURE = "only solids and shells are read, bonded where they share nodes"
+NOT_STRUCTURE = "only solids and shells are read, unless the deck's `units` are given"
 
 _BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[-+]\d+$)")  # as in 1.5-3
 _TWO_NUMBERS = re.compile(r"[\d.]\s+[\d.]")

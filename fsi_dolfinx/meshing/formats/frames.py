@@ -43,6 +43,22 @@ def from_x(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Frame:
     return Frame(a, np.roll(from_z(a, b, c).axes, 1, axis=0))
 
 
+def along(direction: np.ndarray) -> np.ndarray:
+    """Any axes, as rows, of which the first has this direction."""
+    return from_x(np.zeros(3), direction, np.eye(3)[np.abs(direction).argmin()]).axes
+
+
+def curvilinear(frame: Frame, kind: str, point: np.ndarray) -> np.ndarray:
+    """The axes at a point of a frame of the kind R, C for (r, θ, z) or S for (r, θ, φ)."""
+    arm, z = point - frame.origin, frame.axes[2]
+    if kind == "R" or np.linalg.norm(np.cross(z, arm)) <= 1e-12 * np.linalg.norm(arm):
+        return frame.axes
+    around = unit(np.cross(z, arm))
+    if kind == "C":
+        return np.array([np.cross(around, z), around, z])
+    return np.array([unit(arm), np.cross(around, unit(arm)), around])
+
+
 def turned(points: np.ndarray, centre: np.ndarray, axis: np.ndarray, angle: float) -> np.ndarray:
     """The frame turned about an axis, by the right-hand rule."""
     if not angle:

@@ -3,12 +3,14 @@
 import logging
 import re
 from collections import Counter
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from fsi_dolfinx.errors import InputError
+from fsi_dolfinx.meshing.deck import LACKING, Deck, DeckUnits, Reading, Rigid
 from fsi_dolfinx.meshing.elements import (
     ABSENT,
     CORNERS,
@@ -17,6 +19,7 @@ from fsi_dolfinx.meshing.elements import (
     Block,
     Elements,
     Key,
+    Numbering,
     by_value,
 )
 from fsi_dolfinx.meshing.formats import frames
@@ -28,6 +31,7 @@ from fsi_dolfinx.meshing.formats.decks import (
 )
 from fsi_dolfinx.meshing.formats.frames import Frame
 from fsi_dolfinx.meshing.formats.nastran_cards import Bulk, Card
+from fsi_dolfinx.meshing.formats.nastran_properties import Properties
 from fsi_dolfinx.meshing.formats.nastran_shells import (
     PROPERTIES,
     Own,
@@ -35,6 +39,7 @@ from fsi_dolfinx.meshing.formats.nastran_shells import (
     own_section,
     section,
 )
+from fsi_dolfinx.meshing.formats.nastran_structure import StructureReader, deck_units
 
 _ELEMENTS = {  # each card's kind, and its most nodes
     **dict.fromkeys(("CTETRA", "CTETRA4", "CTETRA10"), ("tetrahedron", 10)),
@@ -58,15 +63,16 @@ _NOT_ELEMENTS = (  # though they begin with C
     *("CEND", "CAERO", "CSET", "CSSCHD", "CONV", "CREEP", "CLOAD", "CSCHED", "CONCTL"),
     *("CONTPRM", "CAALOAD", "CDSMETH", "CNTNLSUB", "CAMPBLL", "CMSMETH", "CYJOIN"),
 )
+_READ = re.compile(r"PARAM|MAT[18]|P(BARL?|BEAML?|ROD|TUBE|ELAS|DAMP|MASS|VISC|BUSH)")
 _ANAGRAMS = {"".join(sorted(name)) for name in ("GRID", "CTETRA", "CHEXA", "CPENTA")}
 
 logger = logging.getLogger(__name__)
 
 
-def read_nastran(path: Path) -> Elements:
-    """Regions are property numbers, and the names that comments give them."""
+def read_nastran(path: Path, reading: Reading | None) -> tuple[Elements, Deck | None]:
+    """Its mesh, and with a `reading` all else. Regions are properties, by number and by name."""
     bulk = Bulk(path)
-    deck = _Deck()
+    deck = _Deck(reading)
     for card in bulk.cards():
         try:
             deck.read(card)
@@ -82,7 +88,7 @@ def read_nastran(path: Path) -> Elements:
         if not deck.rows and bulk.last and ends_in_mid_line(bulk.last.file):
             raise InputError(f"It ends in mid-line, before any element. {CUT_OFF}")
         logger.warning("It has no ENDDATA. Check that it should end with: %s.", bulk.last)
-    return deck.elements(bulk.names)
+    return deck.finished(bulk)
 
 
 @cache
@@ -94,7 +100,11 @@ def _could_shape(name: str) -> bool:
 
 
 class _Deck:
-    def __init__(self) -> None:
+    def __init__(self, reading: Reading | None) -> None:
+        self._reading = reading
+        self._cards: dict[str, list[Card]] = {}  # all that are neither nodes nor cells
+        self._ignored: Counter[str] = Counter()
+        self._special: list[Card] = []  # the nodes that may have axes of their own, or be held
         self.labels: list[int] = []
         # By card: each element's label, property and nodes, and what it says of its own section.
         self.rows: dict[str, dict[tuple[int, ...], Own]] = {}
@@ -112,7 +122,14 @@ class _Deck:
 
     def read(self, card: Card) -> None:
         name = card.name
+        if self._reading and name in self._reading.ignore:
+            self._ignored[name] += 1
+            return
+        if name != "GRID" and name not in _ELEMENTS:
+            self._cards.setdefault(name, []).append(card)
         if name == "GRID":
+            if self._reading and "".join(card.fields[5:7]).strip():
+                self._special.append(card)
             label, system = card.wholes(0, 2, ABSENT)
             self.labels.append(label)
             self._systems.append(system)
@@ -140,7 +157,7 @@ class _Deck:
         elif name == "MAT10":
             self._fluid_materials.update(card.wholes(0, 1))
         elif name in PROPERTIES:
-            self._sections[card.wholes(0, 1)[0]] = section(card)
+            self._sections[card.wholes(0, 1)[0]] = section(card, bool(self._reading))
         elif _NOT_SOLID.match(name):
             self._other[name] += 1
         elif _could_shape(name):
@@ -151,7 +168,7 @@ class _Deck:
         else:
             self._unread[name] = None
 
-    def elements(self, names: dict[int, str]) -> Elements:
+    def finished(self, bulk: Bulk) -> tuple[Elements, Deck | None]:
         labels = np.array(self.labels)
         systems = np.array(self._systems)
         systems[systems == ABSENT] = self._default_system
@@ -159,6 +176,76 @@ class _Deck:
         for system, members in by_value(systems).items():
             points[members] = self._to_basic(system, points[members])
         numbering = numbered_nodes(labels, points)
+        if not self._reading:
+            blocks = self._blocks(numbering, bulk.names, lambda block, *_: block)
+            note_left_out(self._other, NOT_STRUCTURE)
+            if self._unread:
+                logger.info("Only the mesh is read, and not %s.", ", ".join(self._unread))
+            return Elements(points, blocks), None
+
+        units, damping = deck_units(self._cards, self._reading.units)
+        places = dict(zip(self.labels, numbering.places(labels).tolist(), strict=True))
+        deck = Deck(points * units.length, dict(places.items()), np.zeros(len(points), dtype=int))
+        self._own_axes_and_supports(deck, points)
+        properties = Properties(self._cards, units, damping)
+        describe = partial(self._described, deck, properties, units, points)
+        blocks = self._blocks(numbering, bulk.names, describe)
+        reader = StructureReader(deck, self._cards, properties, units, self)
+        reader.read(bulk.chosen)
+        for name in self._other.keys() - reader.taken:
+            deck.unread[name] = f"{self._cards[name][0].line}."
+        note_left_out(self._ignored, "that was asked for")
+        if rest := [x for x in self._unread if x not in reader.taken and not _READ.fullmatch(x)]:
+            logger.info(
+                "The deck's %s are no part of the structure, and not read.", ", ".join(rest)
+            )
+        return Elements(points, blocks), deck
+
+    def _own_axes_and_supports(self, deck: Deck, points: np.ndarray) -> None:
+        """What the fields CD and PS of each GRID say, or those of GRDSET."""
+        given = {card.wholes(0, 1)[0]: card for card in self._special}
+        default = self._cards.get("GRDSET", [None])[-1]
+        for label in self.labels if default else given:
+            node, cards = deck.labels[label], list(filter(None, [given.get(label), default]))
+            system, held = (next(filter(None, (x.word(k) for x in cards)), "0") for k in (5, 6))
+            with deck.reading("GRID", cards[0].line):
+                if cards[0].line.whole(system) > 0:
+                    deck.axes[node] = self.axes_at(int(system), points[node])
+                if components := [k for k in range(6) if str(k + 1) in held]:
+                    deck.rigids.append(Rigid(None, [node], components))
+
+    def _described(
+        self,
+        deck: Deck,
+        properties: Properties,
+        units: DeckUnits,
+        points: np.ndarray,
+        block: Block,
+        number: int,
+        owns: list[Own],
+    ) -> Block:
+        """A block in the group of its section, if that can be read."""
+        if block.thickness is not None:
+            corners = points[block.corners]
+            placing = self._sections[number].placing(corners, block.thickness, owns, self.axes_at)
+            placing[:, :2] *= units.length, units.mass / units.length**2
+            block = block._replace(placing=placing)
+        with deck.reading(LACKING, f"The property {number}"):
+            section = (properties.layup if block.kind in SURFACES else properties.solid)(number)
+            block = block._replace(groups=[*block.groups, deck.group_of(section)])
+        return block
+
+    def axes_at(self, system: int, point: np.ndarray) -> np.ndarray:
+        """The axes of a coordinate system at a point, as rows."""
+        frame = self._frame(system)
+        return frames.curvilinear(frame, self._kind(system), point)
+
+    def _kind(self, system: int) -> str:
+        return self._definitions[system][0].name[-1] if system else "R"
+
+    def _blocks(
+        self, numbering: Numbering, names: dict[int, str], describe: Callable[..., Block]
+    ) -> list[Block]:
         fluids = self._fluid_properties | {
             number
             for number, material in self._materials.items()
@@ -178,18 +265,16 @@ class _Deck:
                 nodes = table[members, 2:]
                 groups: list[Key] = [names[number], number] if number in names else [number]
                 block = Block(kind, numbering.places(np.where(nodes, nodes, ABSENT)), groups)
+                own = [owns[k] for k in members] if kind in SURFACES else []
                 if kind in SURFACES and number in self._sections:
-                    block = self._sections[number].given_to(block, [owns[k] for k in members])
-                blocks.append(block)
+                    block = self._sections[number].given_to(block, own, bool(self._reading))
+                blocks.append(describe(block, number, own))
         note_left_out(fluid, "they are fluid, which is never meshed here")
-        note_left_out(self._other, NOT_STRUCTURE)
-        if self._unread:
-            logger.info("Only the mesh is read, and not %s.", ", ".join(self._unread))
-        return Elements(points, blocks)
+        return blocks
 
     def _to_basic(self, system: int, points: np.ndarray) -> np.ndarray:
         frame = self._frame(system)
-        kind = self._definitions[system][0].name[-1] if system else "R"
+        kind = self._kind(system)
         if kind == "C":
             points = frames.cylindrical(points)
         elif kind == "S":

@@ -30,6 +30,10 @@ class Card(NamedTuple):
     fields: list[str]
     line: Line
 
+    def word(self, place: int) -> str:
+        """The text of a field."""
+        return self.fields[place].strip() if place < len(self.fields) else ""
+
     def wholes(self, start: int, count: int, blank: int = 0) -> list[int]:
         """Some fields, counted from 0 after the name."""
         texts = self.fields[start : start + count]
@@ -56,12 +60,14 @@ class Bulk:
         ended: Whether ENDDATA was met.
         exhausted: Whether all its lines have been read.
         last: The last line of the last card.
+        chosen: The first SPC and MPC sets that the case control names, or None if it has none.
     """
 
     def __init__(self, path: Path) -> None:
         self.names: dict[int, str] = {}
         self.ended = self.exhausted = False
         self.last: Line | None = None
+        self.chosen: dict[str, int] | None = None
         self._path = path
 
     def cards(self) -> Iterator[Card]:
@@ -103,6 +109,10 @@ class Bulk:
         first = begins[0] if begins else 0
         if any(_MESH_CARD.match(line.text) for line in lines[:first]):  # an included file begins
             first = 0
+        control = "\n".join(line.text.upper() for line in lines[: begins[0] if begins else 0])
+        if re.search(r"(?m)^\s*CEND", control):
+            named = re.findall(r"(?m)^\s*([SM]PC)\s*=\s*(\d+)", control)
+            self.chosen = {kind: int(number) for kind, number in reversed(named)}
         for k in range(first, len(lines)):
             if lines[k].text.lstrip()[:7].upper() == "ENDDATA":
                 self.ended = True

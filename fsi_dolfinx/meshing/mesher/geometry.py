@@ -67,6 +67,8 @@ def cad(gmsh: Any, sizing: Sizing, attempt: Attempt, path: Path, kind: str) -> E
     occ.synchronize()
     if sizing.fill == "shells":
         return _as_shells(gmsh, sizing, attempt)
+    if sizing.fill == "structure":
+        return _as_a_structure(gmsh, sizing, attempt)
     if not gmsh.model.getEntities(3) and len(gmsh.model.getEntities(2)) > 1:
         _sew(gmsh)
     for solid in gmsh.model.getEntities(3):
@@ -95,6 +97,24 @@ def _as_shells(gmsh: Any, sizing: Sizing, attempt: Attempt) -> Elements:
     return model.generate(gmsh, sizing, attempt)
 
 
+def _as_a_structure(gmsh: Any, sizing: Sizing, attempt: Attempt) -> Elements:
+    """Mesh the solids, and the faces of none as shells, joined wherever they meet."""
+    faces = (x for x in gmsh.model.getEntities(2) if not len(gmsh.model.getAdjacencies(*x)[0]))
+    _joined(gmsh, [*gmsh.model.getEntities(3), *faces])
+    return model.generate(gmsh, sizing, attempt)
+
+
+def _joined(gmsh: Any, entities: list[tuple[int, int]]) -> list[list[tuple[int, int]]]:
+    """Make some entities share their boundaries, and return the pieces, which keep their names."""
+    names = [gmsh.model.getEntityName(*entity) for entity in entities]
+    pieces = gmsh.model.occ.fragment(entities, [])[1] if len(entities) > 1 else [entities]
+    gmsh.model.occ.synchronize()
+    for name, parts in zip(names, pieces, strict=True):
+        for part in parts:
+            gmsh.model.setEntityName(*part, name)
+    return pieces
+
+
 def _orient(gmsh: Any, solid: tuple[int, int]) -> None:
     """OpenCASCADE reads some hollow solids inside out, and would then cut them wrongly."""
     occ = gmsh.model.occ
@@ -120,18 +140,12 @@ def _extent(gmsh: Any, entity: tuple[int, int] = (-1, -1)) -> float:
 
 def _bond(gmsh: Any, dimension: int) -> None:
     """Make solids that touch share their faces, or faces their edges."""
-    solids = gmsh.model.getEntities(dimension)
-    names = [gmsh.model.getEntityName(*solid) for solid in solids]
-    pieces = gmsh.model.occ.fragment(solids, [])[1]
-    gmsh.model.occ.synchronize()
+    pieces = _joined(gmsh, gmsh.model.getEntities(dimension))
     if dimension == 3 and sum(map(len, pieces)) > len(gmsh.model.getEntities(3)):
         logger.warning(
             "Some of its solids overlap. They are bonded, and each overlap is a solid with a "
             "number of its own and the later solid's name."
         )
-    for name, parts in zip(names, pieces, strict=True):
-        for part in parts:
-            gmsh.model.setEntityName(*part, name)
 
 
 def _sew(gmsh: Any) -> None:

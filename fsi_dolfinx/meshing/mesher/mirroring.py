@@ -32,6 +32,11 @@ class Sector(NamedTuple):
         """Groups for the mesher, by which `whole` knows each block's entity."""
         return {entity: [k] for k, entity in enumerate(self.twins)}
 
+    def is_on_a_cut(self, gmsh: Any, curve: int) -> bool:
+        """Whether a curve lies in one of the planes."""
+        centre = gmsh.model.occ.getCenterOfMass(1, curve) - self.centre
+        return bool((centre[self.axes] < self.slack).any())
+
     def spare_the_cuts(self, gmsh: Any, size: float) -> None:
         """Have the walls alone keep to a size, so that the cells may grow on the cuts too."""
         mesh, walls = gmsh.model.mesh, [tag for dimension, tag in self.twins if dimension == 2]

@@ -12,7 +12,7 @@ from fsi_dolfinx.meshing.elements import (
     Elements,
     find_rows,
 )
-from fsi_dolfinx.meshing.mesher import features, layers, mirroring
+from fsi_dolfinx.meshing.mesher import features, grading, layers, mirroring
 from fsi_dolfinx.meshing.mesher.attempts import Attempt
 from fsi_dolfinx.meshing.mesher.extraction import checked, elements, with_curves
 from fsi_dolfinx.meshing.mesher.limits import FILLING, check_count, mesh_within, seconds_for
@@ -86,13 +86,22 @@ def generate(gmsh: Any, sizing: Sizing, attempt: Attempt, area: float | None = N
         sector = mirroring.cut_to_a_sector(gmsh, groups, sizing.symmetry, diagonal)
     if sector:
         groups, nest = sector.labels(), nest and nest.among(sector.pieces)
-        if sizing.inner_size and not nest:
+        if sizing.inner_size and gmsh.model.getEntities(3) and not nest:
             sector.spare_the_cuts(gmsh, size)
             size = sizing.inner_size
+    if sizing.edge_size:
+        curves = grading.free_curves(gmsh)
+        curves = [curve for curve in curves if not (sector and sector.is_on_a_cut(gmsh, curve))]
+        grading.grade(gmsh, curves, sizing.edge_size, min(size, diagonal))
+        least = min(least, sizing.edge_size)
     found = _cells(gmsh, sizing, attempt, groups, nest, _Limits(least, size, seconds))
     if sector:
         return _shrunk(sector.whole(found), growth)
-    return with_curves(gmsh, found) if sizing.fill == "shells" else _shrunk(found, growth)
+    return (
+        with_curves(gmsh, found)
+        if sizing.fill in ("shells", "structure")
+        else _shrunk(found, growth)
+    )
 
 
 def _may_be_cut(gmsh: Any, groups: Groups, nest: layers.Nest | None) -> bool:

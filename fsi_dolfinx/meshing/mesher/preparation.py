@@ -31,7 +31,7 @@ def prepared(gmsh: Any, sizing: Sizing, attempt: Attempt, diagonal: float) -> Pr
     """
     groups, growth = groups_of(gmsh), 0.0
     fillets: dict[int, int] | None = None
-    as_we_choose = sizing.fill != "shells" and not features.has_own_sizes(gmsh)
+    as_we_choose = sizing.fill not in ("shells", "structure") and not features.has_own_sizes(gmsh)
     if sizing.detail and as_we_choose:
         if attempt.removing:
             with time_limit(_REMOVAL_SECONDS, SlowRemovalError()):
