@@ -101,6 +101,17 @@ def test_hull(tmp_path):
     )
 
 
+def test_submersible(tmp_path):
+    edits = ("1e-4", "4e-4"), ("end = 0.06", "end = 0.012"), ("stop = 1280", "stop = 160")
+    case = write_case(tmp_path, *edits, text=(CASES / "submersible.toml").read_text())
+    summary = demo("submersible")(case, tmp_path / "out", around=8, cells_a_bay=1)
+    assert summary["masses"]["point masses"]["mass"] == pytest.approx(13 * 545 + 900)
+    modes, probes = (read_table(tmp_path / "out" / f"{n}.csv") for n in ("modes", "probes"))
+    assert len(modes) == 12 and (modes["wet_frequency"] < modes["dry_frequency"]).all()
+    assert np.abs(probes["engine_z"]).max() < np.abs(probes["keel_z"]).max() / 10
+    assert (tmp_path / "out" / "pseudo_velocity.png").exists()
+
+
 def test_barge(tmp_path):
     edits = ("size = 0.4", "size = 1.5"), ("0.03", "0.008"), ("every = 20", "every = 10")
     text = (CASES / "barge.toml").read_text().replace('"barge.geo"', f'"{CASES}/barge.geo"')

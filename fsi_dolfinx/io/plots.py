@@ -16,6 +16,7 @@ from matplotlib.ticker import EngFormatter, NullFormatter
 
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.io import results, tables
+from fsi_dolfinx.io.structure_plots import four_coordinates, mode_shapes
 from fsi_dolfinx.physics.probes import QUANTITIES, Quantity
 
 _STYLE: Any = {
@@ -69,7 +70,16 @@ def _figures(folder: Path, columns: dict[str, dict[str, str]]) -> Iterator[tuple
     if (folder / results.TARGET_STRENGTH).exists():
         yield from _strengths(tables.read(folder / results.TARGET_STRENGTH))
     if (folder / results.SHOCK_SPECTRUM).exists():
-        yield results.SHOCK_SPECTRUM, _shock_spectra(tables.read(folder / results.SHOCK_SPECTRUM))
+        spectra = tables.read(folder / results.SHOCK_SPECTRUM)
+        yield results.SHOCK_SPECTRUM, _shock_spectra(dict(spectra))
+        frequencies = spectra.pop("frequency")
+        if np.max(list(spectra.values()), axis=0).all():
+            figure, lines = four_coordinates(frequencies, spectra)
+            _legend(figure.axes[0], lines, list(spectra))
+            yield results.PSEUDO_VELOCITY, figure
+    if shapes := sorted(folder.glob(results.SHAPES.format("*"))):
+        meshes = [meshio.vtu.read(str(path)) for path in shapes]
+        yield results.MODES, mode_shapes(tables.read(folder / results.MODES), meshes)
     if (folder / results.PEAKS).exists():
         yield results.PEAKS, _surface(meshio.vtu.read(str(folder / results.PEAKS)))
 

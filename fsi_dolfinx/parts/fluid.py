@@ -193,7 +193,7 @@ class FluidRegions(Part):
         speeds = {k: resolved_speed(x, self.domain.fluid) for k, x in self.materials.items()}
         count = 1 / (frequency * self.domain.layout.crossing_time(speeds))
         what = "elements a wavelength in a fluid region"
-        return Sampling(count, LEAST_CELLS[conditions.degree], what)
+        return Sampling(count, LEAST_CELLS[self.domain.conditions.degree], what)
 
     @override
     def doubt(self, frequency: float, tolerance: float) -> Doubt | None:

@@ -13,6 +13,7 @@ PHASES = (
     "solve",
     "stepping",  # the loads, and the bodies' own updates
     "output",
+    "modes",
 )
 
 

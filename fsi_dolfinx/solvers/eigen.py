@@ -18,7 +18,7 @@ from fsi_dolfinx.runtime.parallel import concatenated
 Product = Callable[[np.ndarray], np.ndarray]
 
 _SHIFT = 1e-12  # of a typical unknown's own ω²: it makes a free body's matrix regular
-_RIGID = 1e-14  # of the strain energy that a shape's unknowns would have one by one, is rounding
+_RIGID = 1e-15  # of the strain energy that a shape's unknowns would have one by one, is rounding
 _DENSE = 300  # unknowns, up to which all the modes are found at once
 _MOST_RIGID = 300
 _TOLERANCE = 1e-9

@@ -22,15 +22,16 @@ from fsi_dolfinx.physics.materials import Fluid
 from fsi_dolfinx.runtime.notices import quietly
 from fsi_dolfinx.runtime.parallel import concatenated
 from fsi_dolfinx.solvers.eigen import Pencil
+from fsi_dolfinx.studies.extrapolation import best_of
 from fsi_dolfinx.studies.plan import MESH_SETTINGS, check_settings, rounded
 from fsi_dolfinx.studies.scene import Contents, Geometry, Meshed
 from fsi_dolfinx.tdbem.images import Mirror
 
 _CELLS_A_DIAGONAL = 4.0  # on the first mesh, for one mode
 _CELLS_A_TURN = 12.0
-_EDGE_CELLS = 4.0  # in the width of another, at a free edge
+_EDGE_CELLS = 6.0  # in the width of another, at a free edge
 _RATIO = 1.4  # of one mesh's size to the next one's
-_ORDER, _SAFETY = 2.0, 1.25
+_ORDER = 2.0
 _MOST_ROUNDS = 7
 _DEARER = 5.0  # is a round than the one before it
 _LEAST_GAIN = 1.2  # in the unknowns, by which a mesh counts as another
@@ -55,6 +56,7 @@ class Found(NamedTuple):
     settings: dict[str, Any]
     families: dict[str, Family]
     unknowns: int
+    history: tuple[np.ndarray, ...]  # each family's frequencies as rows, on each mesh so far
     estimate: float | None = None
     limit: str | None = None
 
@@ -101,7 +103,9 @@ class ModalStudy:
                 limit = "the memory, which a finer run would exceed"
                 break
             found = finer
-            if self.tolerance is None or (found.estimate or math.inf) <= self.tolerance:
+            if self.tolerance is None or (
+                found.estimate is not None and found.estimate <= self.tolerance
+            ):
                 return self._checked(found)
             due = time.monotonic() - start + _DEARER * (time.monotonic() - begun)
             if found.target.domain.comm.bcast(due) > 60 * (self.minutes or math.inf):
@@ -138,7 +142,7 @@ class ModalStudy:
             if self.fluid and mesh.topology.dim == 2:
                 sizes["edge_size"] = size / (_EDGE_CELLS * fineness)
             plan = {name: rounded(value) for name, value in sizes.items()}
-            yield {**plan, "degree": fixed or 3, "split": 2, **given}
+            yield {**plan, "degree": fixed or 3, "split": 1 if fixed else 2, **given}
 
     def _built(self, settings: dict[str, Any]) -> tuple[Meshed, Target, dict[str, Any]]:
         mesh = self.geometry.meshed({name: settings.get(name) for name in MESH_SETTINGS})
@@ -171,17 +175,22 @@ class ModalStudy:
         if self.fluid and matrices.coupling is not None:
             added = AddedMass(target.port, self.fluid, matrices.coupling)
             pairs["wet"] = pencil.lowest(self.count, added, added.springs)
+        values, estimate = np.array([x.frequencies for x in pairs.values()]), None
+        history = (
+            *(x for x in (before.history if before else ()) if x.shape == values.shape),
+            values,
+        )
+        if len(history) > 1:
+            values, errors = best_of(history if remeshed else history[-2:], _RATIO**_ORDER)
+            estimate = float(errors.max(initial=0))
+            logger.info("Their error is about %.2g%%.", 100 * estimate)
         families = {
-            name: Family(x.frequencies, list(map(matrices.by_part, x.shapes)), x.rigid)
-            for name, x in pairs.items()
-        }
-        estimate = None
-        if before and len(before.families["dry"].frequencies) == len(pairs["dry"].frequencies):
-            changes = [before.families[k].frequencies / x.frequencies - 1 for k, x in pairs.items()]
-            estimate = (
-                _SAFETY * float(np.abs(changes).max(initial=0)) / (_RATIO**_ORDER - 1) or 1e-16
+            name: Family(
+                np.sort(own), [matrices.by_part(x.shapes[k]) for k in own.argsort()], x.rigid
             )
-        return Found(mesh, target, settings, families, unknowns, estimate)
+            for (name, x), own in zip(pairs.items(), values, strict=True)
+        }
+        return Found(mesh, target, settings, families, unknowns, history, estimate)
 
     def _checked(self, found: Found) -> Found:
         """Warn of what the modes cannot show."""

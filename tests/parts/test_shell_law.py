@@ -28,8 +28,13 @@ class Dry:
         points, numbers = np.unique(points.round(9), axis=0, return_inverse=True)
         mesh = compat.create_mesh(MPI.COMM_SELF, points, numbers.ravel()[cells])
         mu = youngs / (2 + 2 * poisson)
-        values = 1.0, 2 * mu * poisson / (1 - 2 * poisson), mu, thickness
-        law = shell_law.Law(mesh, *(dolfinx.fem.Constant(mesh, float(x)) for x in values))
+        plane = np.array([[1, poisson, 0], [poisson, 1, 0], [0, 0, (1 - poisson) / 2]])
+        plane *= youngs / (1 - poisson**2)
+        moments = np.array([thickness, 0, thickness**3 / 12])
+        values = thickness, np.multiply.outer(moments, plane), 5 / 6 * mu * thickness * np.eye(2)
+        values += moments, [thickness / 2, -thickness / 2], [plane, plane]
+        wall = shell_law.Wall(*(dolfinx.fem.Constant(mesh, np.array(x, float)) for x in values))
+        law = shell_law.Law(mesh, wall)
         space = shell_law.shell_space(mesh)
         arguments = ufl.TrialFunction(space), ufl.TestFunction(space)
         self.stiffness, self.mass = (

@@ -48,7 +48,7 @@ def fields(line: Line) -> list[str]:
 
 def reals(line: Line, start: int, count: int) -> list[float]:
     """Some of a line's fields, as numbers."""
-    texts = (line.text.split(",") + [""] * count)[start : start + count]
+    texts = (line.text.split(",") + [""] * (start + count))[start : start + count]
     try:
         return [float(text) for text in texts]
     except ValueError:
