@@ -45,7 +45,7 @@ class Pencil:
         )
         self._diagonal, masses = self._stiffness.diagonal(), self._mass.diagonal()
         own = concatenated(comm, self._diagonal[masses > 0] / masses[masses > 0])
-        self._shift = _SHIFT * (np.median(own) or own.max() or 1.0)
+        self._shift = _SHIFT * (np.median(own[own >= _SHIFT * own.max()]) or 1.0)
         self._shifted = Matrix.from_rows(stiffness + self._shift * mass, self._size, comm)
         self._shifted.petsc.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._solver = PETSc.KSP().create(comm)
@@ -79,7 +79,7 @@ class Pencil:
                 more = self._further(mass, solve, shapes, max(count - len(elastic), 0) + 2)
             more = np.reshape([x / np.sqrt(self._dot(x, mass(x))) for x in more], more.shape)
             found = np.array(list(map(energy, more)))
-            found[found <= _RIGID * self._dot(more**2, self._diagonal)] = 0.0
+            found[found <= _RIGID * self._dot(more**2, self._diagonal) + self._shift / 100] = 0.0
             if not len(more) or (len(elastic) >= count and found.min() >= elastic[count - 1]):
                 break
             shapes, squares = np.vstack([shapes, more]), np.append(squares, found)

@@ -200,6 +200,11 @@ class ModalStudy:
                 "The model has only %d modes, of the %d that are asked for.", count, self.count
             )
         if self.fluid and count and (wet := found.families.get("wet")):
+            if wet.rigid != found.families["dry"].rigid:
+                warn_accuracy(
+                    "The lowest modes are too slow, beside the smallest cells, to be told from "
+                    "rigid motions. Hold the model, or mesh it more evenly."
+                )
             surface = found.target.port.surface
             radius = np.sort(np.ptp(surface.points, axis=0))[1] / 2
             limit = _SLOW * self.fluid.sound_speed / (2 * np.pi * radius)

@@ -146,8 +146,8 @@ def test_only_the_skin_below_the_waterline_is_wet_even_with_no_deck():
     e = last.energies
     assert e.kinetic + e.strain + e.fluid == pytest.approx(e.work, rel=1e-8) and e.strain > 0
     assert np.abs(last.velocity.x.array).max() > 0
-    with pytest.raises(fsi.InputError, match="wet on both sides"):
-        problem_on(shells(TANK + lid, 1.0))
+    sunk = problem_on(shells(TANK + lid, 1.0))
+    assert sunk.surface.areas.sum() > 2 * 5 * 2**2
 
 
 @pytest.mark.study
@@ -203,11 +203,24 @@ def test_a_plate_that_is_not_joined_is_named(caplog):
 
 
 @pytest.mark.parametrize(
+    ("script", "options", "area"),
+    [
+        ("Box(1) = {-1, -1, -1, 2, 2, 2}; Rectangle(99) = {1, -1, -0.4, 1, 2}; Coherence;", {}, 28),
+        ("Rectangle(1) = {0, 0, 0, 1, 1};", {}, 2),
+        ("Box(1) = {-1, -1, -1, 2, 2, 2};", {"flood_cavities": True}, 48),
+    ],
+)
+def test_plates_that_are_wet_on_both_sides_keep_their_energy(script, options, area):
+    problem = problem_on(shells(script, 0.7), **options)
+    assert problem.surface.areas.sum() == pytest.approx(area, rel=0.03)
+    *_, last = problem.march(WAVE, until=30)
+    e = last.energies
+    assert e.kinetic + e.strain + e.fluid == pytest.approx(e.work, rel=1e-7) and e.fluid > 0
+
+
+@pytest.mark.parametrize(
     ("script", "options", "message"),
     [
-        (TANK + "Rectangle(99) = {1, -1, -0.4, 1, 2}; Coherence;", {}, "wet on both sides"),
-        ("Rectangle(1) = {0, 0, 0, 1, 1};", {}, "wet on both sides"),
-        (TANK, {"flood_cavities": True}, "wet on both sides"),
         (TANK, {"degree": 3}, "degree 2"),
         (TANK, {"planes": fsi.Plane("soft", (0, 0, -2), (0, 0, -1))}, "wholly beyond"),
     ],
@@ -251,10 +264,9 @@ def test_a_pointed_hull_of_quadrilaterals_floats_and_stays_symmetric(tmp_path):
     assert np.abs(found[:, 1]).max() < 1e-4 * np.abs(found[:, 2]).max()
 
 
-def test_a_hole_is_named_by_its_rim(tmp_path):
-    with pytest.raises(fsi.InputError, match="wet on both sides") as refusal:
-        problem_on(wedge(tmp_path, missing=6), planes=WATERLINE)
-    x, _, z = map(float, re.search(r"\((.*?)\)", str(refusal.value))[1].split(","))
+def test_a_hole_is_named_by_its_rim(tmp_path, caplog):
+    problem_on(wedge(tmp_path, missing=6), fsi.Shell(STEEL, 0.005), planes=WATERLINE)
+    x, _, z = map(float, re.search(r"\((.*?)\).*close the hole", caplog.text)[1].split(","))
     assert 0 <= x <= 0.34 and z <= 0.25
 
 

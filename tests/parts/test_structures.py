@@ -108,7 +108,7 @@ ON_SPRINGS = """*NODE
         "*MPC\nBEAM, 2, 1",
         "*KINEMATIC COUPLING, REF NODE=1\nARM, 1, 6",
         "*RIGID BODY, REF NODE=1, TIE NSET=ARM",
-        "*SURFACE, TYPE=NODE, NAME=S\nARM\n*COUPLING, CONSTRAINT NAME=C, REF NODE=1, SURFACE=S\n*KINEMATIC",
+        "*SURFACE, TYPE=NODE, NAME=S\nARM\n*COUPLING, REF NODE=1, SURFACE=S\n*KINEMATIC",
         "2, 1, 1\n2, 3, 3\n*EQUATION\n2\n2, 2, 1., 1, 6, -2.",
     ],
 )
@@ -147,6 +147,12 @@ def test_an_equation_gears_two_masses(tmp_path):
         *("CELAS2,5,900.,1,1", "MPC,1,2,1,1.,1,1,-2."),
     )
     assert lowest(data) == pytest.approx(np.sqrt(900 / (1 + 2 * 4)) / (2 * np.pi))
+
+
+def test_a_chain_of_rods_has_no_mode_but_those_that_stretch_it(tmp_path):
+    nodes = [f"GRID,{k},,{k}.,{k}.,0.\nCONM2,{k},{k},,2." for k in (1, 2)]
+    data = deck(tmp_path, "MAT1,1,2.+11,,0.3", *nodes, "CONROD,3,1,2,1,1.-4")
+    assert lowest(data, 3) == pytest.approx([np.sqrt(2e7 / np.sqrt(2)) / (2 * np.pi)])
 
 
 def test_what_is_not_read_is_refused_by_name_unless_it_is_ignored(tmp_path):
@@ -197,7 +203,8 @@ def test_a_mass_on_mounts_on_a_free_block():
 
 
 def test_a_shell_is_clamped_in_the_solid_that_it_joins():
-    script = """Box(1) = {-0.3, -0.1, -0.1, 0.3, 0.25, 0.1}; Rectangle(20) = {-0.05, 0, 0, 1.05, 0.05};
+    script = """Box(1) = {-0.3, -0.1, -0.1, 0.3, 0.25, 0.1};
+    Rectangle(20) = {-0.05, 0, 0, 1.05, 0.05};
     BooleanFragments{Volume{1}; Surface{20}; Delete;}{}
     Physical Volume("keel") = {1};
     Physical Surface("fin") = Surface In BoundingBox{-0.06, -0.01, -0.01, 1.01, 0.06, 0.01};"""
@@ -277,7 +284,7 @@ SHAKEN = """
 mesh = { file = "model.bdf" }
 fluid = { density = 1000, sound_speed = 1500 }
 time = { step = 2e-4, end = 0.01 }
-incident = { type = "plane", direction = [0, 0.6, 0.8], signal = { type = "gaussian", width = 1e-3 } }
+incident = { type = "plane", direction = [0, 3, 4], signal = { type = "gaussian", width = 1e-3 } }
 output = { envelopes = true }
 mass = { name = "box", point = [0.5, 0.1, 0.2], mass = 3 }
 mount = { name = "foot", point = [0.5, 0.1, 0], stiffness = [0, 0, 1e6], carries = "box" }
@@ -285,8 +292,8 @@ probe = [
   { name = "tip", quantity = "velocity", node = 11 },
   { name = "box", quantity = "acceleration", point = [0.5, 0.1, 0.2] },
   { name = "foot", quantity = "force", element = "foot" },
-  { name = "top", quantity = "strain", point = [0.25, 0.1, 0], direction = [1, 0, 0], side = "front" },
-  { name = "under", quantity = "strain", point = [0.25, 0.1, 0], direction = [1, 0, 0], side = "back" },
+  { name = "top", quantity = "strain", node = 14, direction = [1, 0, 0], side = "front" },
+  { name = "under", quantity = "strain", node = 14, direction = [1, 0, 0], side = "back" },
 ]
 """
 
