@@ -102,7 +102,7 @@ def test_hull(tmp_path):
 
 
 def test_submersible(tmp_path):
-    edits = ("1e-4", "4e-4"), ("end = 0.06", "end = 0.012"), ("stop = 1280", "stop = 160")
+    edits = ("2e-4", "4e-4"), ("end = 0.06", "end = 0.012"), ("stop = 640", "stop = 160")
     case = write_case(tmp_path, *edits, text=(CASES / "submersible.toml").read_text())
     summary = demo("submersible")(case, tmp_path / "out", around=8, cells_a_bay=1)
     assert summary["masses"]["point masses"]["mass"] == pytest.approx(13 * 545 + 900)

@@ -119,7 +119,7 @@ def test_no_module_uses_anothers_private_members():
         own |= {node.id for node in nodes if isinstance(node, ast.Name)}
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
         own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
-        own |= {"_replace", "_asdict", "_fields", "_exit"}  # public, in the standard library
+        own |= {"_replace", "_asdict", "_make", "_fields", "_exit"}  # public, in Python itself
         imported = {node.name for node in nodes if isinstance(node, ast.alias)}
         used = ({node.attr for node in attributes} - own) | imported
         private = {name for name in used if name.startswith("_") and not name.endswith("__")}

@@ -30,7 +30,7 @@ def check_build(mesh: dolfinx.mesh.Mesh) -> None:
             "double precision. Use the real build (in the Docker image: source dolfinx-real-mode)."
         )
     if not isinstance(mesh, dolfinx.mesh.Mesh):
-        cure = " Pass its `.mesh`." if hasattr(mesh, "mesh") else ""
+        cure = " Pass its `.mesh`." if hasattr(mesh, "mesh") else " `read_mesh` reads files."
         raise InputError(f"mesh must be a dolfinx.mesh.Mesh; got {type(mesh).__name__}.{cure}")
     if mesh.geometry.x.dtype != np.float64:
         raise InputError("The mesh is in single precision. Create it with dtype=numpy.float64.")

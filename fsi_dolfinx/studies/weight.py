@@ -32,7 +32,7 @@ def weight_and_buoyancy(target: Target) -> dict[str, Any]:
     if domain.conditions.fluid is None or domain.mesh is None:
         return figures
     port = target.port
-    volume, centre = volume_behind(port.positions[port.surface.triangles], port.mirrors)
+    volume, centre = volume_behind(port.surface.points[port.surface.triangles], port.mirrors)
     displaced = domain.conditions.fluid.density * volume
     figures |= {"displaced_mass": displaced, "centre_of_buoyancy": centre.tolist()}
     if whole[0] and not domain.layout.boundaries:  # a boundary's mass is not known

@@ -99,7 +99,7 @@ def test_an_edge_that_cae_wrote_as_nodes_and_elements_is_held_alone(tmp_path):
     assert error(both["floor_z"], plain["floor_z"]) < 1e-9
 
 
-def test_a_hull_that_ends_at_the_waterline_is_the_hull_with_a_deck(tmp_path):
+def test_a_hull_that_ends_at_the_waterline_is_the_hull_with_a_deck(tmp_path, caplog):
     name = "obj_hull_open_at_waterline"
     survey = fsi.check_case(INPUTS / name / "case.toml")
     assert (survey["wetted_area"], survey["displaced_mass"]) == pytest.approx((20, 7984))
@@ -114,8 +114,9 @@ def test_a_hull_that_ends_at_the_waterline_is_the_hull_with_a_deck(tmp_path):
         name, tmp_path / "closed", *fine, ("m.obj", "../" * 30 + str(deck)), extra=probe
     )
     assert error(opened["p"], closed["p"]) < 0.01
-    with pytest.raises(fsi.InputError, match=r"open along .* which is in the fluid"):
-        results(name, tmp_path / "sunk", ("point = [0, 0, 0]", "point = [0, 0, 0.3]"), extra=probe)
+    assert "close the hole" not in caplog.text
+    results(name, tmp_path / "sunk", ("point = [0, 0, 0]", "point = [0, 0, 0.3]"), extra=probe)
+    assert "close the hole" in caplog.text
 
 
 @pytest.mark.parametrize("name", BODIES)

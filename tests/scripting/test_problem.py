@@ -45,7 +45,7 @@ def twice(second):
         (lambda: twice(POINTS + np.array([2, 0, 0])), "not joined"),
         (lambda: twice(POINTS + np.array([2, 0.3, 0.2])), "touch or overlap"),
         (lambda: twice(POINTS / 2), "overlaps itself"),
-        (lambda: ball(0.5), "must be a dolfinx.mesh.Mesh"),
+        (lambda: "ball.msh", "must be a dolfinx.mesh.Mesh"),
     ],
 )
 def test_meshes(make, message):

@@ -156,5 +156,5 @@ def test_slips_are_named(tmp_path):
     with pytest.raises(fsi.InputError, match="81,000,000 rows"):
         check(("[2000, 3000]", many), ("[0, 45, 90]", many))
     with pytest.raises(fsi.InputError, match="von_mises") as caught:
-        check(extra='probe = { name = "e", quantity = "strain", point = [0, 0, 0] }')
+        check(extra='probe = { name = "e", quantity = "stress", point = [0, 0, 0] }')
     assert "mean" not in str(caught.value)

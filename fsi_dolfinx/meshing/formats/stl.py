@@ -33,13 +33,17 @@ def read_stl(path: Path) -> Elements:
 
 def _text_corners(text: str) -> np.ndarray:
     ending = "".join(text[-500:].lower().split())
-    if "endsolid" not in ending:
-        if not ending.endswith("endfacet"):
-            raise InputError(f"`endsolid` is missing. {CUT_OFF}")
-        logger.warning("It has no `endsolid`. Check that no body is missing at its end.")
+    cut_off = InputError(f"`endsolid` is missing. {CUT_OFF}")
+    if "endsolid" not in ending and not ending.endswith("endfacet"):
+        raise cut_off
     text = re.sub(r"(?im)^[ \t]*(end *)?solid(?!.*endfacet).*", "", text)  # names may be anything
     rows = re.findall(r"(?i)vertex\s+(\S+\s+\S+\s+\S+)", text.replace(",", "."))
-    return numbers_in(" ".join(rows))
+    numbers = numbers_in(" ".join(rows))
+    if "endsolid" not in ending:
+        if not np.ptp(numbers.reshape(-1, 3), axis=0).all():  # one face would pass for a plate
+            raise cut_off
+        logger.warning("It has no `endsolid`. Check that no body is missing at its end.")
+    return numbers
 
 
 def _binary_corners(content: bytes, count: int, spare: int) -> np.ndarray:
