@@ -72,9 +72,10 @@ def cylinder(folder: Path) -> None:
     steel = fsi.Solid(7750, youngs_modulus=207e9, poisson_ratio=0.29)
     can = partial(fsi.cylinder_mesh, 0.357 / 2, 1.284, fill="shells")
     options = {"shell": fsi.Shell(steel, 0.003), "fluid": fsi.Fluid(997, 1480)}
-    modes = fsi.natural_modes(can, count=12, tolerance=0.01, **options)
+    modes = fsi.natural_modes(can, count=10, tolerance=0.03, **options)
     for name, measured in MEASURED.items():
-        print(name, getattr(modes, name).round(1), "measured", measured)
+        found = getattr(modes, name)  # the wall's modes come in pairs, and the caps' do not
+        print(name, found[1:][np.diff(found) < 2e-3 * found[1:]].round(1), "measured", measured)
 
 
 def deck(folder: Path) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, NullFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 _GRAVITY = 9.80665
 _MOST_MODES = 12
@@ -27,7 +27,7 @@ def four_coordinates(
     speeds = np.array(list(accelerations.values()))[:, order] / (2 * np.pi * frequencies[order])
     lines = [panel.loglog(frequencies[order], speed, ".-")[0] for speed in speeds]
     across = np.array([frequencies.min() / 1.2, frequencies.max() * 1.2])
-    up = np.array([speeds.max(axis=0).min() / 10, speeds.max() * 3])
+    up = np.array([speeds.max(axis=0).min() / 100, speeds.max() * 3])
     for power, unit, name in (1, 1.0, "m"), (-1, _GRAVITY, "g"):
         slopes = unit * (2 * np.pi * across) ** power  # the speed, for one of that unit
         least, most = np.log10([up[0] / slopes.max(), up[1] / slopes.min()])
@@ -38,9 +38,11 @@ def four_coordinates(
             label = EngFormatter("m")(level) if name == "m" else f"{level:g} g"
             y = level * unit * (2 * np.pi * x) ** power
             panel.text(x, y, label, color="0.35", fontsize="small", ha="center", clip_on=True)
-    panel.set(xlim=across, ylim=up, xlabel="natural frequency", ylabel="pseudo-velocity (m/s)")
-    panel.xaxis.set_major_formatter(EngFormatter("Hz"))
-    panel.xaxis.set_minor_formatter(NullFormatter())
+    panel.set(xlim=across, ylim=up, xlabel="natural frequency", ylabel="pseudo-velocity")
+    for axis, symbol in (panel.xaxis, "Hz"), (panel.yaxis, "m/s"):
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(EngFormatter(symbol))
+        axis.set_minor_formatter(NullFormatter())
     return figure, lines
 
 

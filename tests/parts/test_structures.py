@@ -83,6 +83,41 @@ def test_a_cantilever_from_abaqus(tmp_path):
     assert found == pytest.approx([bar_frequency(0.01), bar_frequency(0.02)], rel=1e-3)
 
 
+def test_nonstructural_mass_and_turned_axes_from_abaqus(tmp_path):
+    text = """*NODE, NSET=ALL
+1, 0, 0, 0
+2, 1, 0, 0
+3, 1, 2, 0
+4, 0, 2, 0
+*ELEMENT, TYPE=S4R, ELSET=PLATE
+1, 1, 2, 3, 4
+*ELEMENT, TYPE=T3D2, ELSET=STRUT
+2, 1, 2
+*SHELL SECTION, ELSET=PLATE, MATERIAL=STEEL
+0.01
+*SOLID SECTION, ELSET=STRUT, MATERIAL=STEEL
+0.001
+*NONSTRUCTURAL MASS, ELSET=PLATE, UNITS=MASS PER AREA
+15
+*NONSTRUCTURAL MASS, ELSET=STRUT, UNITS=MASS PER LENGTH
+2
+*ELEMENT, TYPE=SPRING1, ELSET=SOFT
+3, 1
+*SPRING, ELSET=SOFT
+1
+800
+*TRANSFORM, NSET=ALL
+1, 1, 0, -1, 1, 0
+*BOUNDARY
+ALL, 2, 6
+"""
+    (tmp_path / "a.inp").write_text(text + INP[INP.index("*MATERIAL") : INP.index("*BOUNDARY")])
+    modes = fsi.natural_modes(fsi.read_mesh(tmp_path / "a.inp", units="m-kg-s"), count=1)
+    assert modes.dry == pytest.approx(np.sqrt(800 / (160 + 30 + 8 + 2)) / (2 * np.pi), rel=1e-4)
+    shape = np.abs(modes.dry_shapes[0].x.array.reshape(-1, 3)) * np.sqrt(2 * 200)
+    assert shape == pytest.approx(np.tile([1, 1, 0], (len(shape), 1)), abs=1e-3)
+
+
 ON_SPRINGS = """*NODE
 1, 0, 0, 0
 2, 2, 0, 0

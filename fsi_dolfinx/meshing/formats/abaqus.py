@@ -54,6 +54,10 @@ _WITH_STIFFNESS = (  # or with mass, or that change what others mean
     *("MATRIXINPUT", "BEAMADDEDINERTIA", "BEAMFLUIDINERTIA", "CENTROID", "BEAMSECTIONOFFSET"),
     *("DISTRIBUTINGCOUPLING", "MASSADJUST", "FLUIDCAVITY"),
 )
+_IN_THE_LIBRARY = (
+    *("MATERIAL", "ELASTIC", "DENSITY", "DAMPING", "ORIENTATION"),
+    *("CONNECTORBEHAVIOR", "CONNECTORELASTICITY", "CONNECTORDAMPING"),
+)
 _SILENT = ("HEADING", "PREPRINT", "ASSEMBLY", "ENDASSEMBLY")
 _ALIKE = 0.82  # by difflib's ratio, a keyword that is probably one of ours misspelt
 
@@ -257,6 +261,13 @@ class _Deck:
         for keyword, line in self._unread.items():
             if keyword in _WITH_STIFFNESS and not reader.takes(keyword):
                 deck.unread[keyword] = f"{line}."
+        rest = [
+            k
+            for k in self._unread
+            if not (reader.takes(k) or k in (*_IN_THE_LIBRARY, *deck.unread))
+        ]
+        if rest:
+            logger.info("The deck's *%s are not applied.", ", *".join(rest))
 
         def describe(part: Part, card: Card) -> Section:
             return counted_section(card, deck, library, part.turn)

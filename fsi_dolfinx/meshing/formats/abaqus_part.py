@@ -159,6 +159,7 @@ class Mesh:
         self._numbering = Numbering(labels, "element")
         self._sections: list[Section] = []
         self._assigned = np.full(len(labels), ABSENT)  # each element's place among those
+        self._added = np.zeros(len(labels))  # to each one's mass, for each unit of area
         self._ambiguous = [
             labels[one]
             for one, other in zip(*self._numbering.repeated(), strict=True)
@@ -174,25 +175,30 @@ class Mesh:
         self._assigned[self._places(labels)] = len(self._sections)
         self._sections.append(section)
 
+    def add_mass(self, labels: np.ndarray, per_area: float) -> None:
+        """Spread a mass over some shells, in kg/m²."""
+        self._added[self._places(labels)] += per_area
+
     def sections(self, nodal: dict[int, float], length: float = 1.0) -> Iterator[Block]:
         """The shells that have a section, with its thickness or the mean of their corners'."""
         at_nodes = np.full(len(self._nodes) + 1, np.nan)  # the last stands for `ABSENT`
         at_nodes[self._nodes.find(np.array(list(nodal)))] = list(nodal.values())
         for k, places in by_value(self._assigned).items():
-            for block in self._at(places) if k != ABSENT else ():
+            for block, own in self._by_block(places) if k != ABSENT else ():
                 given, unlike, groups, placing = self._sections[k]
                 means = at_nodes[block.corners].mean(axis=1)
                 thickness = means if given is None else np.full(len(means), given)
                 if placing:
                     rows = np.tile(np.array(placing, dtype=float), (len(means), 1))
                     rows[:, 0] *= length * np.nan_to_num(thickness)
+                    rows[:, 1] += self._added[own]
                     block = block._replace(placing=rows)
                 if block.shell:
                     yield block._replace(thickness=thickness, unlike=unlike, groups=groups)
 
     def elements(self, labels: np.ndarray) -> Iterator[Block]:
         """The elements that exist among some labels: a generated set may run over gaps."""
-        return self._at(self._places(labels))
+        return (block for block, _ in self._by_block(self._places(labels)))
 
     def _places(self, labels: np.ndarray) -> np.ndarray:
         if len(faulty := labels[np.isin(labels, self._ambiguous)]):
@@ -203,10 +209,10 @@ class Mesh:
         places = self._numbering.find(labels)
         return places[places != ABSENT]
 
-    def _at(self, places: np.ndarray) -> Iterator[Block]:
+    def _by_block(self, places: np.ndarray) -> Iterator[tuple[Block, np.ndarray]]:
         for k, rows in by_value(np.searchsorted(self._starts, places, side="right") - 1).items():
             block = self.blocks[k]
-            yield block._replace(nodes=block.nodes[places[rows] - self._starts[k]])
+            yield block._replace(nodes=block.nodes[places[rows] - self._starts[k]]), places[rows]
 
     def nodes(self, labels: np.ndarray) -> Block:
         """The nodes that exist among some labels."""

@@ -34,6 +34,7 @@ _NAMED_SUPPORTS = {
 _RELEASES = {"M1": [4], "M2": [5], "T": [3], "M1-M2": [4, 5], "M1-T": [3, 4], "M2-T": [3, 5]}
 _RELEASES["ALLM"] = [3, 4, 5]
 _LINKS = {"BEAM": range(6), "TIE": range(6), "PIN": range(3)}
+_TURNS = {"ELEMENT": -1, "TRANSFORM": -1, "RELEASE": 1, "NONSTRUCTURALMASS": 1}
 _BEAM = re.compile(r"(B3[123]|PIPE3[12]|T3D[23])[HR]?")
 _CONNECTIONS = {"CARTESIAN", "CARDAN", "ROTATION", "BUSHING", "AXIAL"}  # which hold nothing rigidly
 
@@ -74,6 +75,8 @@ class StructureReader:
             **{"BOUNDARY": self._supports, "EQUATION": self._equations, "MPC": self._links},
             **{"COUPLING": self._couple, "KINEMATICCOUPLING": self._kinematic},
             **{"RIGIDBODY": self._rigid_body, "TIE": self._ties},
+            **{"ELEMENT": self._read_elements, "TRANSFORM": self._transform},
+            "NONSTRUCTURALMASS": self._added_mass,
         }
 
     def takes(self, keyword: str) -> bool:
@@ -81,17 +84,10 @@ class StructureReader:
         return keyword in self._readers
 
     def read(self) -> None:
-        """Read all the parts' cards, with the elements first and the releases last."""
+        """Read all the parts' cards, each after those that it may refer to."""
         cards = [(part, card) for part in self._meshes for card in part.structure]
-        for part, card in sorted(
-            cards, key=lambda x: (x[1].keyword != "ELEMENT", x[1].keyword == "RELEASE")
-        ):
-            read = (
-                self._read_elements
-                if card.keyword == "ELEMENT"
-                else self._readers.get(card.keyword)
-            )
-            if read:
+        for part, card in sorted(cards, key=lambda x: _TURNS.get(x[1].keyword, 0)):
+            if read := self._readers.get(card.keyword):
                 with self._deck.reading(
                     card.word("TYPE") if card.keyword == "ELEMENT" else card.keyword, card.line
                 ):
@@ -157,6 +153,33 @@ class StructureReader:
                     pins = (pin + 6 * (end == "S2") for pin in _RELEASES[kind])
                     beams[k] = beams[k]._replace(pins=[*beams[k].pins, *pins])
 
+    def _transform(self, part: Part, card: Card) -> None:
+        kind, (a, b) = card.word("TYPE", "R"), np.reshape(card.reals(0, 6), (2, 3))
+        if kind not in ("R", "C") or part.name:
+            raise InputError("Only a TYPE of R or C is read, outside any part.")
+        for node in self._nodes(part, card.needed("NSET")):
+            point = self._deck.points[node] / self._units.length
+            frame = frames.from_z(a, b, point) if kind == "C" else frames.from_x(np.zeros(3), a, b)
+            self._deck.axes[node] = frame.axes
+
+    def _added_mass(self, part: Part, card: Card) -> None:
+        kind, units, beams = card.word("UNITS"), self._units, self._deck.beams
+        per_length = card.reals(0, 1)[0] * units.mass / units.length
+        for owner, labels in self._find("ELSET", card.needed("ELSET"), part):
+            kinds = {block.kind for block in self._meshes[owner].elements(labels)}
+            names = {*labels.tolist(), *(f"{owner.name}.{label}" for label in labels)}
+            own = [k for k, beam in enumerate(beams) if beam.label in names]
+            if kind == "MASSPERAREA" and kinds <= {*SURFACES} and not own:
+                self._meshes[owner].add_mass(labels, per_length / units.length)
+            elif kind == "MASSPERLENGTH" and not kinds:
+                for k in own:
+                    added = beams[k].section.added_mass + per_length
+                    beams[k] = beams[k]._replace(
+                        section=beams[k].section._replace(added_mass=added)
+                    )
+            else:
+                raise InputError("Only MASS PER AREA on shells, or PER LENGTH on beams, is read.")
+
     def _masses(self, part: Part, card: Card) -> None:
         if card.word("TYPE", "ISO")[:3] != "ISO":
             raise InputError("A mass that differs by direction is not read.")
@@ -192,6 +215,8 @@ class StructureReader:
             else:
                 first, *_ = motions = [int(k) - 1 for k in card.reals(0, len(nodes))]
                 vectors = [six(axes[k % 3], k >= 3) for k in motions]
+                if "ORIENTATION" not in card.parameters:  # they act along the nodes' own axes
+                    vectors = list(map(self._deck.motion, nodes, motions))
             terms = Terms(nodes, np.array(vectors) * [[-1], [1]][-len(nodes) :])
             rate = self._rate(card.reals(not name.endswith("A"), 1)[0], first >= 3, damper)
             self._deck.springs.append(
@@ -240,13 +265,13 @@ class StructureReader:
         for count in words:
             terms = [[next(words, "") for _ in range(3)] for _ in range(card.line.whole(count))]
             sets = [self._nodes(part, word) for word, _, _ in terms]
-            vectors = [
-                card.line.real(f) * self._deck.motion(-1, card.line.whole(k) - 1)
-                for _, k, f in terms
-            ]
             if any(len(own) not in (1, len(sets[0])) for own in sets):
                 raise InputError("Its sets differ in length. Mend them.")
             for nodes in zip(*np.broadcast_arrays(*sets), strict=True):
+                vectors = [
+                    card.line.real(f) * self._deck.motion(node, card.line.whole(k) - 1)
+                    for node, (_, k, f) in zip(nodes, terms, strict=True)
+                ]
                 self._deck.equations.append(
                     Terms(list(map(int, nodes)), np.array(vectors) / self._units.motions)
                 )
