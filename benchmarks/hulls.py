@@ -19,7 +19,7 @@ from fsi_dolfinx.analytic import Sphere
 
 OUTPUT = Path("results/hulls")
 BALL = """
-mesh = { shape = "sphere", radius = 1, size = 0.069 }
+mesh = { shape = "sphere", radius = 1, size = 0.069, symmetry = "xy" }
 fluid = { density = 1, sound_speed = 1 }
 boundary = { type = "rigid" }
 solver = { scheme = "energy4", split = 4 }

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, kron
+from scipy.sparse import csr_array
 
 from fsi_dolfinx.tdbem import History, RetardedOperators
 from fsi_dolfinx.tdbem.exterior import Exterior
@@ -25,18 +25,17 @@ class FluidTerms:
     """The exterior's operators on the fields of a `folding`. Collective.
 
     Attributes:
-        operators: Those of one sector with its images, unless distant pairs need the whole.
-        covered: The folding whose sector that is.
+        operators: Those of one sector with its images.
     """
 
     def __init__(self, exterior: Exterior, folding: Folding) -> None:
         self.folding = folding
-        self.covered = Folding(exterior.surface, ()) if exterior.near_zone else folding
-        images = self.covered.images(exterior.images)
+        near_zone, images = exterior.near_zone, folding.images(exterior.images)
+        if near_zone and folding.mirrors:
+            near_zone = near_zone.of_a_sector(folding.nodes, folding.sharing)
         self.operators: RetardedOperators = operators_of(
-            replace(exterior, surface=self.covered.sector, images=images)
+            replace(exterior, surface=folding.sector, near_zone=near_zone, images=images)
         )
-        self._modes = exterior.basis.modes
 
     def lag_zero(self) -> LagZero:
         """Gather the matrices between the folding's nodes, and measure their lengths in steps."""
@@ -47,10 +46,7 @@ class FluidTerms:
             operators.adjoint_double_layer(0) / length**2,
             operators.hypersingular(0) / length,
         ]
-        if self.covered.copies == self.folding.copies:
-            return LagZero(*(self.folding.copies * matrix for matrix in found))
-        spread = kron(eye_array(self._modes), self.folding.matrix, format="csr")
-        return LagZero(*((spread.T @ matrix @ spread).tocsr() for matrix in found))
+        return LagZero(*(self.folding.copies * matrix for matrix in found))
 
 
 class ScaledHistory:
@@ -59,15 +55,15 @@ class ScaledHistory:
     def __init__(self, fluid: FluidTerms) -> None:
         self.history = History(fluid.operators)
         self._length = fluid.operators.step_length
-        self._covered = fluid.covered
+        self._folding = fluid.folding
 
     def sums(self) -> tuple[np.ndarray, np.ndarray]:
         """Σ (V λ − K φ) and Σ (W φ + Kᵀ λ) over the lags from 1 on."""
-        shape = -1, len(self._covered.nodes)
-        value, flux = (self._covered.spread(part.reshape(shape)) for part in self.history.sums())
+        shape = -1, len(self._folding.nodes)
+        value, flux = (self._folding.spread(part.reshape(shape)) for part in self.history.sums())
         return value / self._length**2, flux / self._length
 
     def push(self, potential: np.ndarray, flux: np.ndarray) -> None:
         """End the present step with its P and λ."""
-        nodes = self._covered.nodes
+        nodes = self._folding.nodes
         self.history.push(potential[:, nodes].ravel(), flux[:, nodes].ravel() / self._length)

@@ -118,15 +118,14 @@ def cost_of(
             distant *= patches.share
             past += _FUTURE * nodes * span / near_zone.spacing
     program = comm.allreduce(_PROGRAM + past + storage.scratch * thread_count(comm))
-    pairs = storage.pairs / (1 if near_zone else sectors)
-    factor, solid = factor / sectors, solid / sectors
+    pairs, lag_zero, factor, solid, distant = (
+        whole / sectors for whole in (storage.pairs, lag_zero, factor, solid, distant)
+    )
     return Cost(
         Memory(pairs, lag_zero, factor, solid, program),
         comm.size * past + _VECTORS * solid,
         listener * (1 + len(images)),
-        (pairs + lag_zero / sectors) / _ASSEMBLED
-        + solid / _MATRICES
-        + (factor / _FACTORED) ** (4 / 3),
+        (pairs + lag_zero) / _ASSEMBLED + solid / _MATRICES + (factor / _FACTORED) ** (4 / 3),
         pairs / _SUMMED + factor / _SOLVED + distant,
     )
 

@@ -1,5 +1,6 @@
 """Where near pairs end and distant ones begin, and how the hats look from there."""
 
+import copy
 import math
 from functools import cached_property
 
@@ -64,6 +65,15 @@ class NearZone:
         least = (self.least_delay(WIDTHS[0]) + MARGIN) * self.spacing
         self.distance = max(distance, least)
         self.is_widened = distance > 1.001 * least
+
+    def of_a_sector(self, nodes: np.ndarray, sharing: np.ndarray) -> "NearZone":
+        """That of some nodes, each of whose hats so many mirror images of them are `sharing`."""
+        sector = copy.copy(self)
+        for cached in "_tree", "origin", "order", "cloud":
+            vars(sector).pop(cached, None)
+        areas, *moments = (part[nodes] for part in self._blobs)
+        sector._blobs, sector.centres = (areas / sharing, *moments), self.centres[nodes]
+        return sector
 
     @property
     def reach(self) -> float:

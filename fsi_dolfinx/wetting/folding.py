@@ -81,6 +81,7 @@ class Folding:
         copies: The number of sectors.
         nodes: Those of the surface that stand for the others.
         orbits: For each node of the surface, the place among those of the one that stands for it.
+        sharing: For each of `nodes`, the number of sectors that it lies in.
     """
 
     def __init__(self, surface: Surface, mirrors: Sequence[Mirror]) -> None:
@@ -94,7 +95,7 @@ class Folding:
             for mirror in mirrors:
                 points = 2 * mirror.raised(points) - points
             self.orbits = KDTree(sector.points).query(points)[1]
-        self._shares = self.copies / np.bincount(self.orbits)
+        self.sharing = self.copies / np.bincount(self.orbits)
 
     @cached_property
     def matrix(self) -> csr_array:
@@ -108,7 +109,7 @@ class Folding:
 
     def spread(self, tested: np.ndarray) -> np.ndarray:
         """Integrals against the whole hats, from those against the sector's. Nodes run last."""
-        return (tested * self._shares)[..., self.orbits]
+        return (tested * self.sharing)[..., self.orbits]
 
     def images(self, others: Sequence[Image]) -> list[Image]:
         """The sector's images that make up the surface, and the surface's `others`."""

@@ -34,6 +34,8 @@ SHELL = "[shell]\ndensity = 8\np_wave_speed = 4\ns_wave_speed = 2\nthickness = 0
 SEA = '[plane]\ntype = "soft"\npoint = [0, 0, 0.2]\nnormal = [0, 0, -1]\n'
 HOLLOW = ('"cylinder"', '"sphere"'), ("length = 1", "inner_radius = 0.5")
 FLOODED = (*HOLLOW, ("sound_speed = 1 ", "sound_speed = 1, flood_cavities = true "))
+DISTANT = ("split = 1", "distant_pairs = true"), ("0.8\nlength = 1", "0.4\nlength = 9")
+DISTANT += ("size = 0.5", "size = 0.25"), ("end = 9", "end = 22")
 PUSHED = '[load]\nregion = "top"\nsignal = { type = "gaussian", width = 1 }\ntraction = '
 
 
@@ -83,6 +85,8 @@ def sector_and_whole(folder, monkeypatch, path):
         ((), SHELL + SEA, "xy"),
         ((), "[fluid_region]\ndensity = 1.1\nsound_speed = 1.1\n", "xy"),
         (FLOODED, SOLID, "xy"),
+        (DISTANT, '[boundary]\ntype = "rigid"\n', "xy"),
+        (DISTANT, '[boundary]\ntype = "soft"\n' + SEA.replace("0.2", "2.2"), "xy"),
         ([("[0, 0, 1]", "[1, 0, 1]")], '[boundary]\ntype = "soft"\n', "y"),
         ((), SOLID + PUSHED + "[0, 1, 1]\n", "x"),
         (
@@ -91,7 +95,17 @@ def sector_and_whole(folder, monkeypatch, path):
             "y",
         ),
     ],
-    ids=["solid", "shell afloat", "faint fluid", "flooded", "oblique", "load", "support"],
+    ids=[
+        "solid",
+        "shell afloat",
+        "faint fluid",
+        "flooded",
+        "distant",
+        "distant at sea",
+        "oblique",
+        "load",
+        "support",
+    ],
 )
 def test_a_sector_gives_the_whole_answer(edits, extra, axes, tmp_path, monkeypatch):
     path = write_case(tmp_path, *edits, text=CASE, extra=extra)
