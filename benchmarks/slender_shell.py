@@ -22,7 +22,7 @@ PROBES = {
     "abeam": fsi.Probe("far_field", direction=(1, 0, 0)),
 }
 # The peer starts just before the wave arrives, and runs until the echo has reached its boundary.
-TASK = Task(WAVE.signal, pole=10.0, radius=11.0, highest=16, start=10.0, end=END + 11.0)
+TASK = Task(WAVE.signal, pole=10.0, radius=11.0, highest=20, start=10.0, end=END + 11.0)
 BODY = """SetFactory("OpenCASCADE");
 For k In {0:1}
   r = 1 - 0.1 * k; Cylinder(11) = {0, 0, -9, 0, 0, 18, r};
@@ -78,8 +78,8 @@ def peer(size: float, degree: int, outer: float, water_degree: int, dt: float) -
     }
 
 
-OURS = [rungs(lambda h: (0.9 * h, 3, 2, 0.9 * h), 4)]
-PEER = [rungs(lambda h: (0.9 * h, 3, 3.5 * h, 3, 0.14 * h), 4)]
+OURS = [rungs(lambda h: (0.656 * h, 3, 2, 0.656 * h), 3)]
+PEER = [rungs(lambda h: (0.8 * h, 3, 3.0 * h, 4, 0.07 * h), 3)]
 
 if comm.size == 1:
     header("solver", "settings, in the order of its arguments", *PROBES, "seconds")

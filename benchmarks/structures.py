@@ -75,7 +75,7 @@ def cylinder(folder: Path) -> None:
     modes = fsi.natural_modes(can, count=10, tolerance=0.03, **options)
     for name, measured in MEASURED.items():
         found = getattr(modes, name)  # the wall's modes come in pairs, and the caps' do not
-        print(name, found[1:][np.diff(found) < 2e-3 * found[1:]].round(1), "measured", measured)
+        print(name, found[1:][np.diff(found) < 0.01 * found[1:]].round(1), "measured", measured)
 
 
 def deck(folder: Path) -> None:
