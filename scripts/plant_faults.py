@@ -92,8 +92,8 @@ FAULTS = [
     Fault(
         "a factor of 1.2 on a shell's bending stiffness",
         "parts/shell_law.py",
-        "+ t**3 / 12 *",
-        "+ t**3 / 10 *",
+        "ufl.dot(stiffness[i + j, :, :] *",
+        "ufl.dot((1 + 0.2 * i * j) * stiffness[i + j, :, :] *",
         "parts/test_shell_law.py",
     ),
 ]

@@ -12,7 +12,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from fsi_dolfinx.case.attachments import check_apart
-from fsi_dolfinx.case.schema import Case, MeshTable
+from fsi_dolfinx.case.body_tables import MeshTable
+from fsi_dolfinx.case.schema import Case
 from fsi_dolfinx.errors import InputError
 from fsi_dolfinx.meshing import shapes
 from fsi_dolfinx.meshing.deck import Reading, reading_of

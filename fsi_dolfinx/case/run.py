@@ -18,7 +18,7 @@ from fsi_dolfinx.case.modes import modal_study, write_modes
 from fsi_dolfinx.case.outputs import Outputs
 from fsi_dolfinx.case.reading import read_case
 from fsi_dolfinx.case.scene import CaseScene
-from fsi_dolfinx.case.survey import summarise, summarise_modes
+from fsi_dolfinx.case.summary import summarise, summarise_modes
 from fsi_dolfinx.coupling.march import March
 from fsi_dolfinx.errors import AccuracyWarning, InputError
 from fsi_dolfinx.io import results

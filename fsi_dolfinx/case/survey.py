@@ -1,4 +1,4 @@
-"""What a case would solve and what it would cost, and the summary of what it did."""
+"""What a case would solve, and what it would cost."""
 
 import os
 from collections.abc import Callable
@@ -7,28 +7,20 @@ from typing import Any
 
 from mpi4py import MPI
 
-import dolfinx
-import numba
 import numpy as np
-from petsc4py import PETSc
 
-from fsi_dolfinx import __version__
 from fsi_dolfinx.case.modes import modal_study
 from fsi_dolfinx.case.reading import read_case
 from fsi_dolfinx.case.scene import CaseScene
 from fsi_dolfinx.case.schema import Case
-from fsi_dolfinx.io import results
 from fsi_dolfinx.meshing.deck import is_a_section
 from fsi_dolfinx.meshing.elements import Key, by_value
 from fsi_dolfinx.meshing.triangles import Triangles
 from fsi_dolfinx.meshing.whole import SerialMesh
 from fsi_dolfinx.parts.target import Target
-from fsi_dolfinx.physics.probes import QUANTITIES
 from fsi_dolfinx.physics.timing import delays_of
-from fsi_dolfinx.runtime import machine
 from fsi_dolfinx.runtime.parallel import available_memory, on_root
 from fsi_dolfinx.studies.driver import Study
-from fsi_dolfinx.studies.modes import Found
 from fsi_dolfinx.studies.resolution import surface_sampling, time_sampling
 from fsi_dolfinx.studies.scene import Meshed
 from fsi_dolfinx.studies.weight import weight_and_buoyancy
@@ -51,14 +43,14 @@ def check_case(path: str | os.PathLike, *, comm: MPI.Comm = MPI.COMM_WORLD) -> d
     path = Path(path)
     given = CaseScene(on_root(comm, lambda: read_case(path)), path.parent, comm)
     if not given.case.marches():
-        return _modal_survey(given.case, *modal_study(given).first())
+        return modal_survey(given.case, *modal_study(given).first())
     study = Study(given.scene)
     study.begin()
     given.check_outputs(study.run)
     return survey(given.case, study)
 
 
-def _modal_survey(
+def modal_survey(
     case: Case, mesh: Meshed, target: Target, settings: dict[str, Any]
 ) -> dict[str, Any]:
     """The figures of a case that asks for modes alone. Collective."""
@@ -165,61 +157,6 @@ def _cells(whole: SerialMesh) -> tuple[np.ndarray, np.ndarray, list[dict[str, An
     measures, centres = whole.measures(), whole.points[whole.cells].mean(axis=1)
     named = {key: members for key, members in whole.volumes.items() if not is_a_section(key)}
     return measures, centres, _regions(named, lambda k: _part(measures[k], centres[k]))
-
-
-def _heading(status: str) -> dict[str, Any]:
-    return {
-        "format_version": results.FORMAT_VERSION,
-        "status": status,
-        "versions": {
-            "fsi_dolfinx": __version__,
-            "dolfinx": dolfinx.__version__,
-            "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
-            "numba": numba.__version__,
-        },
-    }
-
-
-def summarise_modes(given: CaseScene, found: Found, elapsed: float) -> dict[str, Any]:
-    """The content of summary.json for a case that asks for modes alone. Collective."""
-    case = given.case
-    estimate = {"error_estimate": found.estimate, "limited_by": found.limit}
-    return {
-        **_heading("finished"),
-        **(estimate if case.accuracy else {}),
-        "settings": case.model_dump(exclude_unset=True),
-        "columns": {},
-        **_modal_survey(case, found.mesh, found.target, found.settings),
-        "peak_bytes": given.geometry.comm.allreduce(machine.peak_memory()),
-        "seconds": {"modes": elapsed, "total": elapsed},
-    }
-
-
-def summarise(
-    given: CaseScene, study: Study, status: str, judged: bool, elapsed: float
-) -> dict[str, Any]:
-    """The content of summary.json, with the error estimate if the run is `judged`. Collective."""
-    case, model = given.case, study.run.model
-    comm = model.comm
-    estimate = {}
-    if study.refinement and judged:
-        estimate = {
-            "error_estimate": study.refinement.estimate,
-            "limited_by": study.refinement.limit,
-        }
-    seconds = model.stopwatch.seconds | {"total": elapsed}
-    return {
-        **_heading(status),
-        **estimate,
-        "settings": given.settings(study.run),
-        "columns": {
-            n: {"quantity": q, "unit": QUANTITIES[q].unit} for n, q in case.columns().items()
-        },
-        **survey(case, study),
-        "operator_bytes": comm.allreduce(model.operators.nbytes),
-        "peak_bytes": comm.allreduce(machine.peak_memory()),
-        "seconds": {phase: comm.allreduce(spent) / comm.size for phase, spent in seconds.items()},
-    }
 
 
 def _part(measures: np.ndarray, centres: np.ndarray) -> dict[str, Any]:

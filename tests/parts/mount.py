@@ -17,7 +17,8 @@ from scipy.sparse import coo_array, kron
 from fsi_dolfinx.case.reading import read_case
 from fsi_dolfinx.case.run import run_to_folder
 from fsi_dolfinx.case.scene import CaseScene
-from fsi_dolfinx.case.schema import Case, PartTable, Several
+from fsi_dolfinx.case.schema import Case, Several
+from fsi_dolfinx.case.table import PartTable
 from fsi_dolfinx.meshing.locating import locate
 from fsi_dolfinx.parts.gauges import MOTIONS
 from fsi_dolfinx.parts.part import Equations, Gauge, Part, Tie
