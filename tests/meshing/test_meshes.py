@@ -285,3 +285,10 @@ def test_no_cell_with_two_sides_on_a_wall_dents_a_curved_shell():
     sizes = {"size": 0.0311, "inner_size": 0.05598, "per_turn": 21.2}  # gmsh first makes one
     mesh = fsi.sphere_mesh(0.15, inner_radius=0.1425, curved=True, **sizes).mesh
     assert np.linalg.norm(mesh.geometry.x, axis=1).min() == pytest.approx(0.1425)
+
+
+def test_a_script_keeps_all_of_a_last_line_that_has_no_end(tmp_path):
+    script = 'SetFactory("OpenCASCADE");\nBox(1) = {0, 0, 0, 1, 1, 1};\n'
+    script += 'Physical Volume("block") = {1}; Physical Surface("lid") = {6};'
+    (tmp_path / "a.geo").write_text(script)
+    assert "lid" in fsi.read_mesh(tmp_path / "a.geo", size=1).facets

@@ -1,6 +1,10 @@
 """The jobs that read a file with gmsh: a mesh, a script, or CAD."""
 
 import logging
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,11 +30,27 @@ def finished_mesh(gmsh: Any, path: Path) -> Elements:
     return found if found.of(*VOLUMES) else extraction.with_curves(gmsh, found)
 
 
+@contextmanager
+def _with_a_last_line_end(path: Path) -> Iterator[Path]:
+    """Without one, gmsh may drop all but the first statement of that line."""
+    text = path.read_bytes()
+    if text.rpartition(b"\n")[2].count(b";") < 2:
+        yield path
+    elif re.search(rb"Include|Merge|File|Dir|Save", text):  # a copy would not find its neighbours
+        logger.warning("gmsh may drop the end of %s. Add a line end after its last line.", path)
+        yield path
+    else:
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, path.name).write_bytes(text + b"\n")
+            yield Path(folder, path.name)
+
+
 def script(gmsh: Any, sizing: Sizing, attempt: Attempt, path: Path) -> Elements:
     """Run a script and mesh what it builds."""
     gmsh.option.setNumber("General.AbortOnError", 0)  # the first error is the one to report
     gmsh.logger.start()
-    gmsh.merge(str(path))
+    with _with_a_last_line_end(path) as whole:
+        gmsh.merge(str(whole))
     errors = [line for line in gmsh.logger.get() if line.startswith("Error")]
     gmsh.logger.stop()
     meshing = ("PLC Error", "Invalid boundary mesh", "No elements in volume", "overlapping facets")
