@@ -74,8 +74,8 @@ def cylinder(folder: Path) -> None:
     options = {"shell": fsi.Shell(steel, 0.003), "fluid": fsi.Fluid(997, 1480)}
     modes = fsi.natural_modes(can, count=10, tolerance=0.03, **options)
     for name, measured in MEASURED.items():
-        found = getattr(modes, name)  # the wall's modes come in pairs, and the caps' do not
-        print(name, found[1:][np.diff(found) < 0.01 * found[1:]].round(1), "measured", measured)
+        print(name, getattr(modes, name).round(1), "measured", measured)
+    print("The wall's modes come in pairs. The single ones are those of the thin caps.")
 
 
 def deck(folder: Path) -> None:
