@@ -72,7 +72,7 @@ def cylinder(folder: Path) -> None:
     steel = fsi.Solid(7750, youngs_modulus=207e9, poisson_ratio=0.29)
     can = partial(fsi.cylinder_mesh, 0.357 / 2, 1.284, fill="shells")
     options = {"shell": fsi.Shell(steel, 0.003), "fluid": fsi.Fluid(997, 1480)}
-    modes = fsi.natural_modes(can, count=10, tolerance=0.03, **options)
+    modes = fsi.natural_modes(can, count=10, tolerance=0.05, **options)
     for name, measured in MEASURED.items():
         print(name, getattr(modes, name).round(1), "measured", measured)
     print("The wall's modes come in pairs. The single ones are those of the thin caps.")

@@ -79,7 +79,7 @@ class Pencil:
                 more = self._further(mass, solve, shapes, max(count - len(elastic), 0) + 2)
             more = np.reshape([x / np.sqrt(self._dot(x, mass(x))) for x in more], more.shape)
             found = np.array(list(map(energy, more)))
-            found[found <= _RIGID * self._dot(more**2, self._diagonal) + self._shift / 100] = 0.0
+            found[found <= _RIGID * self._dot(more**2, self._diagonal) + 1e-6 * self._shift] = 0.0
             if not len(more) or (len(elastic) >= count and found.min() >= elastic[count - 1]):
                 break
             shapes, squares = np.vstack([shapes, more]), np.append(squares, found)

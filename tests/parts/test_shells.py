@@ -147,7 +147,7 @@ def test_only_the_skin_below_the_waterline_is_wet_even_with_no_deck():
     assert e.kinetic + e.strain + e.fluid == pytest.approx(e.work, rel=1e-8) and e.strain > 0
     assert np.abs(last.velocity.x.array).max() > 0
     sunk = problem_on(shells(TANK + lid, 1.0))
-    assert sunk.surface.areas.sum() > 2 * 5 * 2**2
+    assert sunk.surface.areas.sum() > 1.5 * closed.surface.areas.sum()  # the water is in it
 
 
 @pytest.mark.study
@@ -205,7 +205,7 @@ def test_a_plate_that_is_not_joined_is_named(caplog):
 @pytest.mark.parametrize(
     ("script", "options", "area"),
     [
-        ("Box(1) = {-1, -1, -1, 2, 2, 2}; Rectangle(99) = {1, -1, -0.4, 1, 2}; Coherence;", {}, 28),
+        (TANK + "Rectangle(99) = {1, -1, -0.4, 1, 2}; Coherence;", {}, 28),
         ("Rectangle(1) = {0, 0, 0, 1, 1};", {}, 2),
         ("Box(1) = {-1, -1, -1, 2, 2, 2};", {"flood_cavities": True}, 48),
     ],
