@@ -4,17 +4,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fsi_dolfinx.physics.materials import Fluid
-from fsi_dolfinx.tdbem.images import Image, images_in_range
+from fsi_dolfinx.tdbem.images import images_in_range
 from fsi_dolfinx.tdbem.laplace import NeumannToDirichlet
 from fsi_dolfinx.wetting.port import Port
 from fsi_dolfinx.wetting.volumes import volume_behind
 
 _REACH = 6.0  # diameters: between two planes, images beyond this are left out
-
-
-def images_of(port: Port) -> list[Image]:
-    """Those that count for the added mass."""
-    return images_in_range(port.mirrors, port.surface.points, _REACH * port.surface.diameter())
 
 
 class AddedMass:
@@ -28,8 +23,10 @@ class AddedMass:
         self._comm, self._coupling, self._density = port.comm, coupling, fluid.density
         constants, volumes = _closed_cavities(port)
         self.springs = coupling @ constants * fluid.sound_speed * np.sqrt(fluid.density / volumes)
+        surface = port.surface
+        images = images_in_range(port.mirrors, surface.points, _REACH * surface.diameter())
         self._potential = NeumannToDirichlet(
-            port.surface, images_of(port), port.pressure_release, constants, port.comm
+            surface, images, port.pressure_release, constants, port.comm
         )
 
     def __call__(self, acceleration: np.ndarray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """The peak speed and stress that each place of a part has had, and when."""
 
-import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,8 +9,6 @@ from scipy.spatial import KDTree
 from fsi_dolfinx.meshing.vtk_grid import Grid
 from fsi_dolfinx.parts.target import Target
 from fsi_dolfinx.post.frame import Frame
-
-logger = logging.getLogger(__name__)
 
 
 class Envelopes:

@@ -23,7 +23,7 @@ from fsi_dolfinx.runtime.notices import quietly
 from fsi_dolfinx.runtime.parallel import concatenated
 from fsi_dolfinx.solvers.eigen import Pencil
 from fsi_dolfinx.studies.extrapolation import best_of
-from fsi_dolfinx.studies.plan import MESH_SETTINGS, check_settings, rounded
+from fsi_dolfinx.studies.plan import MESH_SETTINGS, check_settings, rounded, with_defaults
 from fsi_dolfinx.studies.scene import Contents, Geometry, Meshed
 from fsi_dolfinx.tdbem.images import Mirror
 
@@ -120,7 +120,7 @@ class ModalStudy:
         """Settings that are ever finer, where they are not given."""
         given = self.settings
         if self.tolerance is None:
-            yield {"degree": 2, "split": max(1, given.get("degree", 2) - 1), **given}
+            yield {name: x for name, x in with_defaults(given).items() if name != "scheme"}
             return
         with quietly():
             coarse = self.geometry.coarse()
@@ -164,8 +164,9 @@ class ModalStudy:
         self, mesh: Meshed, target: Target, settings: dict[str, Any], before: Found | None
     ) -> Found:
         matrices, comm = FreeVibration(target), target.domain.comm
-        unknowns = sum(matrices.coupling.shape[1:] if matrices.coupling is not None else ())
-        unknowns += matrices.mass.shape[1]
+        unknowns = matrices.mass.shape[1]
+        if matrices.coupling is not None:
+            unknowns += matrices.coupling.shape[1]
         remeshed = before and before.settings.get("size") != settings.get("size")
         if before and remeshed and unknowns < _LEAST_GAIN * before.unknowns:
             return before
